@@ -1,0 +1,176 @@
+"""Where a table keeps its times: down a column (long), or along the header (wide)."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from infodemic._data.cells import MISSING, Kind, folded, kind_of, means_total, quoted, words
+from infodemic._data.date_spelling import month_number
+from infodemic._data.table import Table
+from infodemic._data.times import WEEK_WORDS, parse_times
+from infodemic._errors import InputError, listing
+
+_DATE_WORDS = {"date", "dates", "datum", "fecha", "data", "datetime", "timestamp", "meldedatum", "ds"}
+_MAIN_NAMES = _DATE_WORDS | {"time", "t", "zeit", "time value", "period", "time period"}
+_PARTS = {
+    "year": {"year", "years", "yr", "jahr", "meldejahr", "annee", "ano", "anno"},
+    "month": {"month", "months", "monat", "mois", "mes"},
+    "week": WEEK_WORDS,
+    "day": {"day", "days", "tag", "jour", "dia", "giorno"},
+    "hour": {"hour", "hours", "stunde"},
+}
+_TIME_WORDS = _MAIN_NAMES.union(*_PARTS.values(), {"minute", "minutes", "seconds", "step", "epoch", "unix"})
+_QUALIFIERS = {"iso", "epi", "mmwr", "calendar", "number", "no", "nr", "index", "of", "report", "reported"}
+_QUALIFIERS |= {
+    "in",
+    "s",
+    "ms",
+    "h",
+    "d",
+    "min",
+    "utc",
+    "elapsed",
+    "serial",
+    "excel",
+    "ending",
+    "start",
+    "end",
+}
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?")
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    wide: bool
+    columns: list[int]  # those that hold the times (long), or are headed by them (wide)
+    rows: np.ndarray  # those that hold data
+    time: np.ndarray  # one for each row of the table (long), or for each of `columns` (wide)
+
+
+def names_time(title: str) -> bool:
+    """True for "day" and "Time (h)", but not for "cases per day"."""
+    own = words(re.split(r"\bsince\b|\bafter\b", title.replace("_", " "))[0])
+    return bool(_TIME_WORDS.intersection(own)) and set(own) <= _TIME_WORDS | _QUALIFIERS
+
+
+def find_layout(
+    table: Table, time: str | None, date_format: str | None, decimal: str | None, notes: list[str]
+) -> Layout:
+    # R puts an X before a header that starts with a digit.
+    titles = [re.sub(r"^[X_](?=\d)", "", title) for title in table.header]
+    if time is None and (columns := _time_headers(table, titles, date_format)):
+        cells = [titles[n] for n in columns]
+        times = parse_times(table, cells, "", lambda _: f"{table.name}, header", date_format, decimal, notes)
+        notes.append("The table is wide: each time has a column.")
+        return Layout(True, columns, np.arange(len(table.cells)), times)
+    columns = _time_columns(table, notes) if time is None else [table.find(time, "--time")]
+    cells, title = _time_cells(table, columns)
+    rows = _dated_rows(table, cells, columns[0], notes)
+    dated = [cells[row] for row in rows]
+    parsed = parse_times(
+        table, dated, title, lambda n: table.place(rows[n], columns[0]), date_format, decimal, notes
+    )
+    times = np.zeros(len(cells), parsed.dtype)
+    times[rows] = parsed
+    return Layout(False, columns, rows, times)
+
+
+def _time_headers(table: Table, titles: list[str], date_format: str | None) -> list[int]:
+    dates = [n for n, title in enumerate(titles) if kind_of(title) is Kind.DATE]
+    if len(dates) < 2:
+        dates = [n for n, title in enumerate(titles) if re.fullmatch(r"\d+([.,]\d+)?", title)]
+        if date_format and len(dates) < 2:
+            dates = [n for n, title in enumerate(titles) if re.search(r"\d\d", title)]
+        others = sorted(set(range(len(titles))) - set(dates))
+        if len(dates) < 2 or any(names_time(titles[n]) or table.kind(n) is Kind.DATE for n in others):
+            return []
+    # A misspelt date among the others must be reported, not taken for a label.
+    return [n for n in range(dates[0], dates[-1] + 1) if any(map(str.isdigit, titles[n]))]
+
+
+def _time_columns(table: Table, notes: list[str]) -> list[int]:
+    everything = range(len(table.header))
+    dates = [n for n in everything if table.kind(n) is Kind.DATE]
+    named = [n for n in everything if names_time(table.header[n]) and table.kind(n) is not Kind.BLANK]
+    parts = {part: n for n in named if (part := _part(table.header[n]))}
+    if dates:
+        chosen = _main_column(table, dates, notes)
+        clocks = [n for n in named if _CLOCK.fullmatch(table.cells[0, n])]
+        return [chosen, *clocks[:1]] if ":" not in table.cells[0, chosen] else [chosen]
+    if not any(folded(table.header[n]) in _MAIN_NAMES for n in named):
+        for together in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+            if all(part in parts for part in together):
+                columns = [parts[part] for part in together]
+                notes.append(f"Dates were put together from {listing(table.header[n] for n in columns)}.")
+                return columns
+    if named:
+        return [_main_column(table, named, notes)]
+    if _counts_evenly(table):
+        notes.append("The first column rises evenly and was taken as time (--time chooses another).")
+        return [0]
+    raise InputError(
+        f"{table.name}: found no dates or times, so this is no time series. If a column holds them, name "
+        f"it with --time: {listing(filter(None, table.header))}."
+    )
+
+
+def _part(title: str) -> str | None:
+    own = set(words(title)) - _QUALIFIERS
+    return next((part for part, names in _PARTS.items() if own <= names), None)
+
+
+def _main_column(table: Table, candidates: list[int], notes: list[str]) -> int:
+    if len(candidates) == 1:
+        return candidates[0]
+    main = [n for n in candidates if folded(table.header[n]) in _MAIN_NAMES]
+    if not main:
+        dates = [n for n in candidates if _DATE_WORDS.intersection(words(table.header[n]))]
+        main = dates if len(dates) == 1 else candidates
+    if any((table.cells[:, n] != table.cells[:, main[0]]).any() for n in main):
+        choices = listing(table.header[n] for n in candidates)
+        raise InputError(f"{table.name}: several columns hold times. Choose one with --time: {choices}.")
+    others = listing(table.header[n] for n in candidates if n != main[0])
+    notes.append(f"Times are from '{table.header[main[0]]}', not {others} (--time overrides this).")
+    return main[0]
+
+
+def _counts_evenly(table: Table) -> bool:
+    if len(table.header) < 2 or any(table.kind(n) is Kind.TEXT for n in range(len(table.header))):
+        return False
+    try:
+        with np.errstate(all="ignore"):
+            steps = np.diff(table.cells[:, 0].astype(float))
+            return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
+    except ValueError:
+        return False
+
+
+def _time_cells(table: Table, columns: list[int]) -> tuple[list[str], str]:
+    """Each row's time as one text, and the name to judge it by."""
+    rows = table.cells[:, columns].tolist()
+    title = table.header[columns[-1]]
+    if len(columns) == 1 or table.kind(columns[0]) is Kind.DATE:
+        return [" ".join(row).strip() for row in rows], title
+    if _part(title) == "week":
+        return [f"{year}-W{week}" if week else year for year, week in rows], title
+    spelled = ([year, str(month_number(folded(month)) or month), *day] for year, month, *day in rows)
+    return ["-".join(parts).strip("-") for parts in spelled], title
+
+
+def _dated_rows(table: Table, cells: list[str], column: int, notes: list[str]) -> np.ndarray:
+    undated = {c for c in set(cells) if not c[:1].isdigit() and (c.casefold() in MISSING or means_total(c))}
+    keep = np.array([cell not in undated for cell in cells])
+    if not keep.any():
+        raise InputError(f"{table.name}: column '{table.header[column]}' holds no times. Give --time.")
+    last = np.flatnonzero(keep)[-1]
+    for row in np.flatnonzero(~keep):
+        others = table.cells[row].tolist()
+        is_total = any(map(means_total, others))
+        if row < last and not is_total and any(kind_of(cell) is Kind.NUMBER for cell in others):
+            raise InputError(f"{table.place(row, column)}: this row has numbers but no time. Fill it in.")
+    if not keep.all():
+        row = int(keep.argmin())
+        text = quoted(", ".join(filter(None, table.cells[row])))
+        notes.append(f"Skipped {(~keep).sum()} of the rows for having no time, such as {text}.")
+    return np.flatnonzero(keep)

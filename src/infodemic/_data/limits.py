@@ -1,0 +1,29 @@
+"""How large a table may be."""
+
+from infodemic._errors import InputError
+
+MAX_BYTES = 250_000_000  # on disk, and again after decompression
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 50_000_000
+
+
+def check_shape(name: str, rows: int, columns: int) -> None:
+    for size, limit, unit in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if size > limit:
+            raise InputError(
+                f"{name}: a table may have at most {limit:,} {unit}, and this one has more. "
+                "Save the part that you need as a file of its own."
+            )
+
+
+def check_unpacked(name: str, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name}: a data file may have at most {MAX_BYTES / 1e6:g} MB once decompressed, "
+            "and this one has more. Save the part that you need as a file of its own."
+        )

@@ -1,0 +1,49 @@
+"""What the words in a column's name say about its quantity."""
+
+from infodemic._data.cells import words
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+CUMULATIVE = _set(
+    "cumulative cumulated cum cumul cumsum accumulated kumuliert kumulativ cumule cumules cumulati "
+    "acumulado acumulados running 累计 累計"
+)
+# "Total" may as well be a sum over kinds, so it needs the values to agree.
+TOTAL = _set("total totals tot gesamt totale totali totales confirmed")
+NEW = _set(
+    "new daily weekly monthly hourly inc incident incidence increase change neu neue neuinfektionen "
+    "nuevos nuovi novos nouveaux 新增"
+)
+SHARE = _set("share fraction frac proportion prop percent percentage pct perc ratio anteil hundred")
+RATE = _set("rate per index mean median average avg inzidenz 100k r rt")
+LEVEL = _set("active current currently prevalence patients bed beds occupancy population infectious")
+
+_SYNONYMS = {
+    "cases": _set("case cases confirmed infections faelle falle fallzahl casos casi cas"),
+    "deaths": _set("death deaths dead fatalities deceased todesfaelle todesfalle muertes obitos deces"),
+}
+COUNTS = _set("count counts tests doses vaccinations vaccinated tweets posts").union(*_SYNONYMS.values())
+
+
+def quantity(name: str) -> frozenset[str]:
+    """A name's words apart from new or cumulative, so that New_cases and Faelle_gesamt are alike."""
+    usual = (next((key for key, own in _SYNONYMS.items() if word in own), word) for word in words(name))
+    return frozenset(usual) - CUMULATIVE - TOTAL - NEW
+
+
+def is_count(name: str) -> bool:
+    """True for what is counted even where smoothing left fractions."""
+    return bool(quantity(name) & (COUNTS - {"vaccinated"})) and not is_relative(name)
+
+
+def is_share(name: str) -> bool:
+    return "%" in name or bool(SHARE.intersection(words(name)))
+
+
+def is_relative(name: str) -> bool:
+    """True for shares and rates, which cannot be summed over regions."""
+    own = " ".join(words(name)).replace("per day", "").replace("per week", "").split()
+    return is_share(name) or bool(RATE.intersection(own))
