@@ -38,7 +38,7 @@ def kind_of(cell: str) -> Kind:
         return Kind.NUMBER
     if spelled_date(cell):
         return Kind.DATE
-    return Kind.NUMBER if _NUMBER.fullmatch(cell) else Kind.TEXT
+    return Kind.NUMBER if _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)) else Kind.TEXT
 
 
 def usual_kind(cells: Iterable[str]) -> Kind:

@@ -2,7 +2,6 @@
 
 from infodemic._data import places, vocabulary
 from infodemic._data.cells import Kind, folded, words
-from infodemic._data.layout import names_time
 from infodemic._data.regions import same_place
 from infodemic._data.table import Table
 from infodemic._errors import InputError, listing
@@ -13,10 +12,13 @@ _VALUE_NAMES = {"value", "obs value", "wert", "valor", "valeur"}
 
 def measures(table: Table, candidates: list[int]) -> list[int]:
     """The columns that could be a series. If none has numbers, one that should have had them."""
+    titles = {n: table.header[n] for n in candidates}
     numeric = [n for n in candidates if table.kind(n) is Kind.NUMBER]
-    named = [n for n in candidates if folded(table.header[n]) not in _NO_MEASURES or "%" in table.header[n]]
-    named = [n for n in named if not names_time(table.header[n]) or folded(table.header[n]) == "data"]
-    return [n for n in named if n in numeric] or (named if len(named) == 1 else numeric[-1:])
+    named = [n for n, title in titles.items() if folded(title) not in _NO_MEASURES or "%" in title]
+    named = [n for n in named if not vocabulary.names_time(titles[n])]
+    if set(named) & set(numeric):
+        return [n for n in named if n in numeric]
+    return named if len(named) == 1 else [n for n in numeric if n and folded(titles[n]) in ("", "index")]
 
 
 def best_match(names: list[str], wanted: str) -> str | None:

@@ -5,31 +5,43 @@ import numpy as np
 from infodemic._data import vocabulary
 from infodemic._data.cells import words
 from infodemic._data.series import plain_times
+from infodemic._errors import InputError
 
 # New counts can rise this many times in a row by chance or in an outbreak's first days.
 _SHORT_RISE = 9
 
 
-def is_cumulative(name: str, value: np.ndarray, notes: list[str], *, usually: bool = False) -> bool:
-    """`usually` says that files of this layout hold running totals."""
-    verdict, reason = _judged(name, value[~np.isnan(value)], usually)
+def is_cumulative(
+    place: str, name: str, value: np.ndarray, beside: list[str], notes: list[str], *, usually: bool = False
+) -> bool:
+    """`beside` has the names of the other columns; `usually` says that such files hold running totals."""
+    verdict, reason = _judged(name, value[~np.isnan(value)], beside, usually)
+    if verdict is None:
+        raise InputError(f"{place}: '{name}' {reason}. Give --cumulative or --no-cumulative.")
     meaning, flag = ("cumulative", "--no-cumulative") if verdict else ("not cumulative", "--cumulative")
     notes.append(f"Taken as {meaning}: {reason} ({flag} overrides this).")
     return verdict
 
 
-def _judged(name: str, value: np.ndarray, usually: bool) -> tuple[bool, str]:
+def _judged(name: str, value: np.ndarray, beside: list[str], usually: bool) -> tuple[bool | None, str]:
     own = set(words(name))
     if own & vocabulary.CUMULATIVE:
         return True, "its name says so"
     if own & vocabulary.NEW or "per day" in " ".join(words(name)):
         return False, "its name speaks of new counts"
+    if own & vocabulary.LEVEL:
+        return False, "its name speaks of a level"
+    twins = [
+        other for other in beside if other != name and vocabulary.quantity(other) == vocabulary.quantity(name)
+    ]
+    twin_words = {word for other in twins for word in words(other)}
     called_total = usually or bool(own & vocabulary.TOTAL)
+    if not called_total and twin_words & (vocabulary.CUMULATIVE | {"total"}):
+        return False, "another column holds its total"
     fractional = bool((value % 1).any())
     if not called_total and (vocabulary.is_relative(name) or (fractional and value.max() <= 1)):
         return False, "it looks like a share or a rate"
-    if own & vocabulary.LEVEL:
-        return False, "its name speaks of a level"
+    called_total = called_total or bool(twin_words & vocabulary.NEW)
     started = _since_start(value)
     if not _keeps_rising(started, called_total):
         return False, "the values rise and fall"
@@ -41,7 +53,17 @@ def _judged(name: str, value: np.ndarray, usually: bool) -> tuple[bool, str]:
         return False, "the values keep rising, but they are no counts"
     if len(started) <= _SHORT_RISE:
         return False, "the values never fall, but they are too few to tell, so check this"
+    if _only_accelerates(started):
+        return None, "rises ever faster, as both the new and the total counts of a growing outbreak do"
     return True, "the values keep rising"
+
+
+def _only_accelerates(value: np.ndarray) -> bool:
+    """True if nothing tells a total from new counts: a total would in time slow down or stand still."""
+    steps = np.diff(value)
+    standstills = (steps == 0) & (value[1:] >= 10)
+    _, middle, last = (third.mean() for third in np.array_split(steps, 3))
+    return len(value) < 100 and standstills.sum() < 3 and last > 2 * middle
 
 
 def _since_start(value: np.ndarray) -> np.ndarray:

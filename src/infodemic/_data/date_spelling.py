@@ -37,6 +37,7 @@ _WEEKDAY = re.compile(
     r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|mo|di|mi|do|fr|sa|so"
     r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch)\b[., ]+"
 )
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d(?:/| - | to )(\d{4}-\d\d-\d\d)")  # dated by its end
 _THREE_NUMBERS = re.compile(r"(\d{4}|\d\d?)([-/._ ]) ?(\d\d?)\2 ?(\d{4}|\d\d?)[.z]?")
 _EAST_ASIAN = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:t(\d\d)(\d\d)(\d\d)?z?)?")
@@ -65,6 +66,8 @@ def spelled_date(cell: str) -> Spelling | None:
     if not text.isascii():
         text = re.sub("[\u0300-\u036f\u200e\u200f]", "", unicodedata.normalize("NFKD", text))
         text = re.sub("[‐‑–−]", "-", unicodedata.normalize("NFC", text))
+    if span := _SPAN.fullmatch(text):
+        text = span[1]
     text = _WEEKDAY.sub("", text)
     clock = _CLOCK.search(text)
     if not clock:

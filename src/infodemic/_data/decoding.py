@@ -62,6 +62,9 @@ def _opened(name: str, content: bytes) -> Any:
 
 
 def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
+    if encoding is None and (repaired := _damaged_utf8(content)):
+        notes.append("The file is UTF-8 with a few damaged bytes, which were read as '\ufffd'.")
+        content = repaired
     encoding = encoding or marked_encoding(content) or _guess_encoding(content, notes)
     try:
         text = content.decode(encoding)
@@ -76,10 +79,22 @@ def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) ->
         ) from None
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{name}: this is no CSV, TSV, Excel or Parquet file. If it is text, give its --encoding."
+            f"{name}, line {line}: this holds a NUL byte, so it is damaged, or no CSV, TSV, Excel or "
+            "Parquet file. If it is text, give its --encoding."
         )
     return text
+
+
+def _damaged_utf8(content: bytes) -> bytes | None:
+    """Mend UTF-8 with stray bytes, which a code page would turn into nonsense throughout."""
+    if _decodes(content, "utf-8") or b"\0" in content:
+        return None
+    text = content.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    return text.encode() if sound > 4 * damaged else None
 
 
 def _guess_encoding(content: bytes, notes: list[str]) -> str:
@@ -98,7 +113,9 @@ def _guess_encoding(content: bytes, notes: list[str]) -> str:
 def _code_page(content: bytes) -> str:
     # Accents come singly among ASCII letters, and detectors misjudge so few. Other scripts come in runs.
     sample = b"\n".join(line for line in content[:1_000_000].splitlines() if not line.isascii())
-    if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", sample):
+    if re.search(rb"(?:[\x81-\x9f][\x40-\xfc]){3}", sample) and _decodes(content, "cp932"):
+        return "cp932"  # no other usual code page has runs of letters that start with these bytes
+    if re.search(rb"[\x80-\xff]{3}", sample):
         from charset_normalizer import from_bytes
 
         for match in from_bytes(sample, cp_isolation=_OTHER_SCRIPTS):

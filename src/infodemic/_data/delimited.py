@@ -71,6 +71,8 @@ def _guess_separator(text: str) -> str:
 
 def _split(name: str, text: str, separator: str) -> list[Row]:
     limits.check_shape(name, max(text.count("\n"), text.count("\r")), 1)
+    if separator != " ":
+        limits.check_cells(name, text.count(separator))
     finished = False
 
     def lines() -> Iterator[str]:
@@ -93,8 +95,7 @@ def _split(name: str, text: str, separator: str) -> list[Row]:
             if any(cells):
                 rows.append((start, list(map(shared.setdefault, cells, cells))))
                 width = max(width, len(cells))
-                if len(rows) * width > limits.MAX_CELLS:
-                    limits.check_shape(name, len(rows), width)
+                limits.check_cells(name, len(rows) * width)
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(

@@ -13,7 +13,7 @@ from infodemic._data.combining import Combiner, Points
 from infodemic._data.cumulative import is_cumulative, note_corrections
 from infodemic._data.layout import Layout, find_layout
 from infodemic._data.numbers import parse_numbers
-from infodemic._data.regions import region_columns, select_region
+from infodemic._data.regions import region_columns, select_region, with_regions_filled
 from infodemic._data.series import Series
 from infodemic._data.table import Table
 from infodemic._errors import InputError, suggestion
@@ -39,6 +39,8 @@ def extract(table: Table, request: Request, notes: list[str]) -> Series:
     others = sorted(set(range(len(table.header))) - set(layout.columns))
     asked = [] if layout.wide or request.column is None else table.matching(request.column)
     regions = region_columns(table, [n for n in others if n not in asked])
+    if not layout.wide:
+        table = with_regions_filled(table, list(regions), notes)
     others = [n for n in others if n not in regions]
     labels = [n for n in others if table.kind(n) in (Kind.TEXT, Kind.DATE)]
 
@@ -84,10 +86,13 @@ def extract(table: Table, request: Request, notes: list[str]) -> Series:
         raise InputError(f"{table.name}: every value of '{name}' is blank in the chosen rows.")
     if blanks := np.isnan(value).sum():
         notes.append(f"{blanks} of the {len(value)} values are blank: missing, not zero.")
+    kinds = vocabulary.quantity(name), vocabulary.quantity(request.hint or "")
+    if {"cases", "deaths"} <= kinds[0] ^ kinds[1] and all(own & {"cases", "deaths"} for own in kinds):
+        notes.append(f"'{name}' is used for '{request.hint}'. Check that this is meant.")
     cumulative = request.cumulative
     if cumulative is None:
         from_jhu = layout.wide and any(folded(title) == "province state" for title in table.header)
-        cumulative = is_cumulative(name + percent, value, notes, usually=from_jhu)
+        cumulative = is_cumulative(table.name, name + percent, value, table.header, notes, usually=from_jhu)
     note_corrections(time, value, cumulative, notes)
     return Series(time, value, bool(cumulative), name, tuple(dict.fromkeys(notes)))
 
@@ -132,7 +137,7 @@ def _points(
     columns = layout.columns if column is None else [column]
     time = np.tile(layout.time, len(rows)) if layout.wide else layout.time[rows]
     row = np.repeat(rows, len(columns))
-    cells = table.cells[np.ix_(rows, columns)].ravel().tolist()
+    cells = table.cells[rows[:, None], columns].ravel().tolist()
 
     def place(position: int) -> str:
         return table.place(row[position], columns[position % len(columns)])

@@ -2,8 +2,10 @@
 
 import re
 
+from infodemic._data import limits
 from infodemic._data.cells import Kind, kind_of, quoted, usual_kind
 from infodemic._data.delimited import Row
+from infodemic._data.vocabulary import names_time
 from infodemic._errors import InputError
 
 _SAMPLE_ROWS = 200
@@ -29,7 +31,9 @@ def find_table(name: str, rows: list[Row], notes: list[str]) -> tuple[list[str],
         units = [row for row in rows[position + 1 : start] if not _has_values(row[1])]
         _note_skipped(units, "between the header and the data", notes)
         body = [row for row in rows[position + 1 :] if row[1] != header and row not in units]
-        header = [header[0].lstrip("# ") or header[0], *header[1:]]
+        if header[0] == "#" and body and len(header) > len(body[0][1]):
+            header = header[1:]  # NumPy writes the header as a comment
+        header = [header[0].removeprefix("# "), *header[1:]]
     end = len(body)
     while end > 1 and _is_footnote(body[end - 1][1], kinds):
         end -= 1
@@ -68,14 +72,19 @@ def _header_position(rows: list[Row], kinds: list[Kind]) -> tuple[int | None, in
     sample = [cells for _, cells in rows[:_SAMPLE_ROWS]]
     usual_width = sorted(map(_filled, sample))[len(sample) * 2 // 3]
     full = [n for n, cells in enumerate(sample) if 2 * _filled(cells) > usual_width]
-    header, best = None, (0, 0)
+    width = sorted(map(len, sample))[len(sample) // 2]
+    header, best = None, (False, 0, 0)
     for n, cells in enumerate(sample):
         agree, clash = _compared(cells, kinds)
         if agree and not clash and (n in full or header is not None):
             return _header_at_data(sample, n) if header is None else (header, n)
-        # Among equals the later wins, since a title may hold a separator.
-        if n in full and clash and (clash, _filled(cells)) >= best and not (agree and clash <= best[0]):
-            header, best = n, (clash, _filled(cells))
+        # A title may hold separators and a row of units may follow the header: both look like headers.
+        timed = any(map(names_time, cells[:_SAMPLE_COLUMNS]))
+        if header is not None and all(cell[:1] in "#" for cell in cells):
+            continue  # the tags of the Humanitarian Exchange Language
+        merit = (timed, clash, _filled(cells) if _filled(cells) <= width else 0)
+        if n in full and clash and merit >= best and not (agree and clash <= best[1]):
+            header, best = n, merit
     if header is None or not any(kind in _VALUES for kind in kinds):
         header = full[0]
     return header, header + 1
@@ -111,12 +120,13 @@ def _note_skipped(rows: list[Row], place: str, notes: list[str]) -> None:
 
 def _squared(name: str, header: list[str], body: list[Row], notes: list[str]) -> list[Row]:
     width = len(header)
-    named = max(n + 1 for n, title in enumerate(header) if title)
+    named = max((n + 1 for n, title in enumerate(header) if title), default=0)
     short = [line for line, cells in body if len(cells) < named]
     if short:
         notes.append(
             f"{len(short)} of the rows, from line {short[0]}, end early; their last cells count as blank."
         )
+    limits.check_shape(name, len(body), width)
     for line, cells in body:
         if len(cells) != width:
             if any(cells[width:]):

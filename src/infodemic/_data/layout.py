@@ -8,35 +8,10 @@ import numpy as np
 from infodemic._data.cells import MISSING, Kind, folded, kind_of, means_total, quoted, words
 from infodemic._data.date_spelling import month_number
 from infodemic._data.table import Table
-from infodemic._data.times import WEEK_WORDS, parse_times
+from infodemic._data.times import parse_times
+from infodemic._data.vocabulary import DATE_WORDS, MAIN_TIME_NAMES, calendar_part, names_time
 from infodemic._errors import InputError, listing
 
-_DATE_WORDS = {"date", "dates", "datum", "fecha", "data", "datetime", "timestamp", "meldedatum", "ds"}
-_MAIN_NAMES = _DATE_WORDS | {"time", "t", "zeit", "time value", "period", "time period"}
-_PARTS = {
-    "year": {"year", "years", "yr", "jahr", "meldejahr", "annee", "ano", "anno"},
-    "month": {"month", "months", "monat", "mois", "mes"},
-    "week": WEEK_WORDS,
-    "day": {"day", "days", "tag", "jour", "dia", "giorno"},
-    "hour": {"hour", "hours", "stunde"},
-}
-_TIME_WORDS = _MAIN_NAMES.union(*_PARTS.values(), {"minute", "minutes", "seconds", "step", "epoch", "unix"})
-_QUALIFIERS = {"iso", "epi", "mmwr", "calendar", "number", "no", "nr", "index", "of", "report", "reported"}
-_QUALIFIERS |= {
-    "in",
-    "s",
-    "ms",
-    "h",
-    "d",
-    "min",
-    "utc",
-    "elapsed",
-    "serial",
-    "excel",
-    "ending",
-    "start",
-    "end",
-}
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[AaPp][Mm])?")
 
 
@@ -48,17 +23,10 @@ class Layout:
     time: np.ndarray  # one for each row of the table (long), or for each of `columns` (wide)
 
 
-def names_time(title: str) -> bool:
-    """True for "day" and "Time (h)", but not for "cases per day"."""
-    own = words(re.split(r"\bsince\b|\bafter\b", title.replace("_", " "))[0])
-    return bool(_TIME_WORDS.intersection(own)) and set(own) <= _TIME_WORDS | _QUALIFIERS
-
-
 def find_layout(
     table: Table, time: str | None, date_format: str | None, decimal: str | None, notes: list[str]
 ) -> Layout:
-    # R puts an X before a header that starts with a digit.
-    titles = [re.sub(r"^[X_](?=\d)", "", title) for title in table.header]
+    titles = [_without_prefix(title) for title in table.header]
     if time is None and (columns := _time_headers(table, titles, date_format)):
         cells = [titles[n] for n in columns]
         times = parse_times(table, cells, "", lambda _: f"{table.name}, header", date_format, decimal, notes)
@@ -76,6 +44,14 @@ def find_layout(
     return Layout(False, columns, rows, times)
 
 
+def _without_prefix(title: str) -> str:
+    """The time in "Day 3", "cases_2020-03-01" or R's "X1.22.20"."""
+    match = re.fullmatch(r"(\D+)(\d.*)", title)
+    if not match or kind_of(title) is Kind.DATE:
+        return title
+    return match[2] if names_time(match[1]) or kind_of(match[2]) is Kind.DATE else title
+
+
 def _time_headers(table: Table, titles: list[str], date_format: str | None) -> list[int]:
     dates = [n for n, title in enumerate(titles) if kind_of(title) is Kind.DATE]
     if len(dates) < 2:
@@ -85,6 +61,8 @@ def _time_headers(table: Table, titles: list[str], date_format: str | None) -> l
         others = sorted(set(range(len(titles))) - set(dates))
         if len(dates) < 2 or any(names_time(titles[n]) or table.kind(n) is Kind.DATE for n in others):
             return []
+    elif any(names_time(title) and table.kind(n) is Kind.DATE for n, title in enumerate(titles)):
+        return []  # the dates in the header name releases of one long series
     # A misspelt date among the others must be reported, not taken for a label.
     return [n for n in range(dates[0], dates[-1] + 1) if any(map(str.isdigit, titles[n]))]
 
@@ -93,12 +71,12 @@ def _time_columns(table: Table, notes: list[str]) -> list[int]:
     everything = range(len(table.header))
     dates = [n for n in everything if table.kind(n) is Kind.DATE]
     named = [n for n in everything if names_time(table.header[n]) and table.kind(n) is not Kind.BLANK]
-    parts = {part: n for n in named if (part := _part(table.header[n]))}
+    parts = {part: n for n in named if (part := calendar_part(table.header[n]))}
     if dates:
         chosen = _main_column(table, dates, notes)
         clocks = [n for n in named if _CLOCK.fullmatch(table.cells[0, n])]
         return [chosen, *clocks[:1]] if ":" not in table.cells[0, chosen] else [chosen]
-    if not any(folded(table.header[n]) in _MAIN_NAMES for n in named):
+    if not any(folded(table.header[n]) in MAIN_TIME_NAMES for n in named):
         for together in (("year", "month", "day"), ("year", "week"), ("year", "month")):
             if all(part in parts for part in together):
                 columns = [parts[part] for part in together]
@@ -115,19 +93,18 @@ def _time_columns(table: Table, notes: list[str]) -> list[int]:
     )
 
 
-def _part(title: str) -> str | None:
-    own = set(words(title)) - _QUALIFIERS
-    return next((part for part, names in _PARTS.items() if own <= names), None)
-
-
 def _main_column(table: Table, candidates: list[int], notes: list[str]) -> int:
     if len(candidates) == 1:
         return candidates[0]
-    main = [n for n in candidates if folded(table.header[n]) in _MAIN_NAMES]
+    main = [n for n in candidates if folded(table.header[n]) in MAIN_TIME_NAMES]
     if not main:
-        dates = [n for n in candidates if _DATE_WORDS.intersection(words(table.header[n]))]
+        dates = [n for n in candidates if DATE_WORDS.intersection(words(table.header[n]))]
         main = dates if len(dates) == 1 else candidates
-    if any((table.cells[:, n] != table.cells[:, main[0]]).any() for n in main):
+    # After "day", a column of numbers called "T" or "period" is more likely a measurement.
+    doubtful = main[0] != candidates[0] and not DATE_WORDS.intersection(words(table.header[main[0]]))
+    if (doubtful and table.kind(main[0]) is Kind.NUMBER) or any(
+        (table.cells[:, n] != table.cells[:, main[0]]).any() for n in main
+    ):
         choices = listing(table.header[n] for n in candidates)
         raise InputError(f"{table.name}: several columns hold times. Choose one with --time: {choices}.")
     others = listing(table.header[n] for n in candidates if n != main[0])
@@ -152,7 +129,7 @@ def _time_cells(table: Table, columns: list[int]) -> tuple[list[str], str]:
     title = table.header[columns[-1]]
     if len(columns) == 1 or table.kind(columns[0]) is Kind.DATE:
         return [" ".join(row).strip() for row in rows], title
-    if _part(title) == "week":
+    if calendar_part(title) == "week":
         return [f"{year}-W{week}" if week else year for year, week in rows], title
     spelled = ([year, str(month_number(folded(month)) or month), *day] for year, month, *day in rows)
     return ["-".join(parts).strip("-") for parts in spelled], title
@@ -164,7 +141,7 @@ def _dated_rows(table: Table, cells: list[str], column: int, notes: list[str]) -
     if not keep.any():
         raise InputError(f"{table.name}: column '{table.header[column]}' holds no times. Give --time.")
     last = np.flatnonzero(keep)[-1]
-    for row in np.flatnonzero(~keep):
+    for row in np.flatnonzero(~keep).tolist():
         others = table.cells[row].tolist()
         is_total = any(map(means_total, others))
         if row < last and not is_total and any(kind_of(cell) is Kind.NUMBER for cell in others):

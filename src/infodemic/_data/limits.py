@@ -9,16 +9,21 @@ MAX_CELLS = 50_000_000
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
-    for size, limit, unit in (
-        (rows, MAX_ROWS, "rows"),
-        (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
-    ):
-        if size > limit:
-            raise InputError(
-                f"{name}: a table may have at most {limit:,} {unit}, and this one has more. "
-                "Save the part that you need as a file of its own."
-            )
+    _check(name, rows, MAX_ROWS, "rows")
+    _check(name, columns, MAX_COLUMNS, "columns")
+    check_cells(name, rows * columns)
+
+
+def check_cells(name: str, cells: int) -> None:
+    _check(name, cells, MAX_CELLS, "cells")
+
+
+def _check(name: str, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name}: a table may have at most {limit:,} {unit}, and this one has more. "
+            "Save the part that you need as a file of its own."
+        )
 
 
 def check_unpacked(name: str, size: int) -> None:

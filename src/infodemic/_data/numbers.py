@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -49,7 +50,11 @@ def parse_numbers(
 
 
 def _bare(cell: str) -> str:
-    return cell if cell.isdigit() else " ".join(re.sub("^[−–]", "-", cell).removesuffix("%").split())
+    if cell.isdecimal():
+        return cell
+    if re.search("[\uff01-\uff5e]", cell):  # full-width forms; NFKC would also turn 5² into 52
+        cell = unicodedata.normalize("NFKC", cell)
+    return " ".join(re.sub("^[−–]", "-", cell).removesuffix("%").split())
 
 
 def _number(text: str, mark: str) -> float:

@@ -83,7 +83,9 @@ def _request(hint: str | None, options: dict[str, Any]) -> Request:
         raise InputError("`where` maps columns to values, such as {'age': '80+'}.")
     if given.get("cumulative") not in (None, True, False):
         raise InputError("`cumulative` is True, False or None.")
-    texts = {name: str(given[name]).strip() for name in ("column", "region", "time") if name in given}
+    texts: dict[str, Any] = {
+        name: str(given[name]).strip() for name in ("column", "region", "time") if name in given
+    }
     if texts.get("region") == "":
         raise InputError("--region is empty. Give a name or an ISO code, or leave it out.")
     return Request(hint, **(given | texts))
@@ -138,9 +140,4 @@ def _from_memory(source: Any, request: Request) -> Series:
             f"Cannot read a time series from a {type(source).__name__}. "
             "Give a path, 'jhu', 'owid', 'who', or a pandas Series or DataFrame."
         )
-    if request.cumulative is None and isinstance(source, pd.Series):
-        # pandas carries attrs through diff(), so a total that no longer equals its record is judged anew.
-        cumulative, total = source.attrs.get("cumulative"), source.attrs.get("sum")
-        if total is not None and total == source.sum():
-            request = replace(request, cumulative=cumulative)
     return extract(frame_table(f"the {type(source).__name__}", source), request, [])

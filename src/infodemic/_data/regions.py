@@ -1,6 +1,6 @@
 """Finding a table's columns of regions, and the rows of the region asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -56,6 +56,18 @@ def region_columns(table: Table, candidates: list[int]) -> dict[int, Level]:
     return dict(sorted(found.items(), key=lambda item: (item[1], table.kind(item[0]) is Kind.NUMBER)))
 
 
+def with_regions_filled(table: Table, columns: list[int], notes: list[str]) -> Table:
+    """Pivot tables name a region in its first row only; taking that row alone would lose the rest."""
+    for column in columns[:1]:
+        filled = table.cells[:, column] != ""
+        if filled[0] and 2 * filled.sum() <= len(filled) and len(table.labels(column)) == filled.sum() + 1:
+            cells = table.cells.copy()
+            cells[:, column] = cells[filled, column][filled.cumsum() - 1]
+            notes.append(f"A blank '{table.header[column]}' was taken to repeat the one above it.")
+            return replace(table, cells=cells)
+    return table
+
+
 def same_place(first: str, second: str) -> bool:
     if folded(first) == folded(second):
         return True
@@ -87,11 +99,11 @@ def select_region(
         if not np.isin(table.rows_with(other, found[other], rows), chosen).all():
             choice = f"{table.header[other]}={min(found[other])}"
             notes.append(f"Other rows of that name were left out; --where '{choice}' chooses them.")
-    wider = Level.CONTINENT if columns[column] is Level.CONTINENT else columns[column]
+    own_level = columns[column]
     parts = [n for n, level in columns.items() if n != column and level is not Level.CONTINENT]
-    if wider in (Level.PROVINCE, Level.COUNTY):
+    if own_level in (Level.PROVINCE, Level.COUNTY):
         # Two counties of one name in different states are no parts of one region.
-        parts = [n for n in parts if columns[n] >= wider or columns[n] is Level.PLACE]
+        parts = [n for n in parts if columns[n] >= own_level or columns[n] is Level.PLACE]
     return Selection(chosen, parts)
 
 

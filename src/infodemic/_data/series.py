@@ -36,7 +36,7 @@ class Series:
         import pandas as pd
 
         series = pd.Series(self.value, index=pd.Index(self.time, name="time"), name=self.name, copy=True)
-        series.attrs.update(cumulative=self.cumulative, notes=self.notes, sum=float(series.sum()))
+        series.attrs.update(cumulative=self.cumulative, notes=self.notes)
         return series
 
 

@@ -9,12 +9,11 @@ from infodemic._data.cells import Kind, quoted, usual_kind, words
 from infodemic._data.date_spelling import Spelling, full_year, spelled_date
 from infodemic._data.numbers import parse_numbers
 from infodemic._data.table import Table
+from infodemic._data.vocabulary import WEEK_WORDS
 from infodemic._errors import InputError
 
 Place = Callable[[str], str]  # names the first cell with this text
 
-WEEK_WORDS = frozenset({"week", "weeks", "wk", "kw", "woche", "meldewoche", "kalenderwoche", "semaine"})
-WEEK_WORDS |= {"semana", "epiweek", "yearweek", "isoweek", "yrwk"}
 _ELAPSED_WORDS = {"t", "seconds", "second", "s", "minutes", "minute", "hours", "hour", "step", "elapsed"}
 _NUMBER_FORMATS = ("number", "excel", "unix")
 _DAY = 86400
@@ -117,11 +116,12 @@ def _from_spellings(spellings: dict[str, Spelling], title: str, place: Place, no
         forms.add(part)
     unordered = {cell: own for cell, own in spellings.items() if len(own.form) == 1}
     order = _field_order(unordered, place, notes) if unordered else "ymd"
+    cdc_weeks = bool({"mmwr", "epiweek", "epi"} & set(words(title)))
     moments = []
     for cell, own in spellings.items():
         if own.form == "part":
             own = Spelling(part, (*own.numbers[:2], 0 if part == "week" else 1))
-        day = _day_number(own, order)
+        day = _cdc_week(*own.numbers[:2]) if cdc_weeks and own.form == "week" else _day_number(own, order)
         if day is None:
             how = f" ({_ORDERS[order]}, like the others)" if cell in unordered else ""
             raise InputError(
@@ -129,7 +129,9 @@ def _from_spellings(spellings: dict[str, Spelling], title: str, place: Place, no
                 "Correct it, or give --date-format."
             )
         moments.append((day * _DAY + own.seconds, own.zone_seconds))
-    if "week" in forms:
+    if "week" in forms and cdc_weeks:
+        notes.append("Weeks are the CDC's epidemiological weeks, dated by their last day, Saturday.")
+    elif "week" in forms:
         notes.append("Weeks are ISO weeks, dated by their last day, Sunday, unless a day is given.")
     if "month" in forms:
         notes.append("Months are dated by their first day (--date-format overrides this).")
@@ -148,6 +150,15 @@ def _day_number(spelling: Spelling, order: str) -> int | None:
         return date(full_year(year), month, day).toordinal() - _EPOCH
     except ValueError:
         return None
+
+
+def _cdc_week(year: int, week: int) -> int | None:
+    """The Saturday of an MMWR week. Week 1 holds 4 January, and a week belongs to its Wednesday's year."""
+    if not 1 < year < 9998:
+        return None
+    fourth = date(year, 1, 4)
+    saturday = fourth.toordinal() + (5 - fourth.weekday()) % 7 + 7 * (week - 1)
+    return saturday - _EPOCH if date.fromordinal(saturday - 3).year == year else None
 
 
 def _field_order(spellings: dict[str, Spelling], place: Place, notes: list[str]) -> str:

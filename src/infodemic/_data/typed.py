@@ -2,9 +2,12 @@
 
 import datetime
 import io
+import re
+import zipfile
 from typing import Any
 
 from infodemic._data import limits
+from infodemic._data.decoding import is_zip
 from infodemic._data.delimited import Row
 from infodemic._errors import InputError, listing, require, suggestion
 
@@ -13,17 +16,38 @@ def sheet_rows(name: str, content: bytes, sheet: str | int | None, notes: list[s
     import python_calamine
 
     try:
+        _check_extent(name, content)
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         page = book.get_sheet_by_name(_sheet_name(name, book, sheet, notes))
         last_row, last_column = page.end or (0, 0)
         limits.check_shape(name, last_row + 1, last_column + 1)
         grid = page.to_python(skip_empty_area=False)
+        # A label merged downwards, such as a country beside its provinces, belongs to each row.
+        for (top, left), (bottom, _) in page.merged_cell_ranges or ():
+            for cells in grid[top + 1 : bottom + 1]:
+                if left < len(cells) and not isinstance(grid[top][left], int | float):
+                    cells[left] = grid[top][left]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic of the Rust library is no Exception
         raise InputError(f"{name}: cannot read this workbook ({error}). Save it again, or as CSV.") from None
     rows = ((line, [_text(cell) for cell in cells]) for line, cells in enumerate(grid, 1))
     return [row for row in rows if any(row[1])]
+
+
+def _check_extent(name: str, content: bytes) -> None:
+    """Calamine allocates the whole rectangle, so one stray cell in a far corner would exhaust memory."""
+    if not is_zip(content):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    for member in archive.namelist():
+        if member.startswith("xl/worksheets/") and member.endswith(".xml"):
+            rows, letters = 0, {b"A"}
+            for cell in re.finditer(rb'[<:]c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', archive.read(member)):
+                letters.add(cell[1])
+                rows = max(rows, int(cell[2]))
+            columns = max(sum((c - 64) * 26**n for n, c in enumerate(own[::-1])) for own in letters)
+            limits.check_shape(name, rows, columns)
 
 
 def _sheet_name(name: str, book: Any, sheet: str | int | None, notes: list[str]) -> str:
@@ -86,13 +110,13 @@ def frame_columns(name: str, frame: Any) -> tuple[list[str], list[list[str]]]:
 
 def _cells(column: Any) -> Any:
     if str(column.dtype).startswith("period[W"):
-        return [getattr(week, "end_time", week).date() for week in column]
-    return column.tolist()
+        return column.array.end_time.normalize().tolist()
+    return column.to_numpy() if column.dtype == "float32" else column.tolist()  # 0.1, not 0.10000000149
 
 
 def _text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
         return str(int(cell))
-    if isinstance(cell, datetime.datetime) and cell.microsecond > 999_000:
+    if type(cell) is datetime.datetime and cell.microsecond >= 999_000 and cell.year < 9999:
         cell += datetime.timedelta(milliseconds=1)  # Excel stores days as floats, a hair off the second
     return str(cell).strip()

@@ -1,5 +1,7 @@
 """What the words in a column's name say about its quantity."""
 
+import re
+
 from infodemic._data.cells import words
 
 
@@ -26,6 +28,36 @@ _SYNONYMS = {
     "deaths": _set("death deaths dead fatalities deceased todesfaelle todesfalle muertes obitos deces"),
 }
 COUNTS = _set("count counts tests doses vaccinations vaccinated tweets posts").union(*_SYNONYMS.values())
+
+DATE_WORDS = _set("date dates datum fecha datetime timestamp meldedatum")
+MAIN_TIME_NAMES = DATE_WORDS | {"time", "t", "zeit", "time value", "period", "time period"}
+WEEK_WORDS = _set(
+    "week weeks wk kw woche meldewoche kalenderwoche semaine semana epiweek yearweek isoweek yrwk"
+)
+_CALENDAR_PARTS = {
+    "year": _set("year years yr jahr meldejahr annee ano anno"),
+    "month": _set("month months monat mois mes"),
+    "week": WEEK_WORDS,
+    "day": _set("day days tag jour dia giorno"),
+}
+_TIME_WORDS = MAIN_TIME_NAMES.union(
+    *_CALENDAR_PARTS.values(), _set("hour hours stunde minute minutes seconds step epoch unix")
+)
+_TIME_QUALIFIERS = _set(
+    "iso epi mmwr calendar number no nr index of report reported in s ms h d min utc elapsed serial excel "
+    "ending start end"
+)
+
+
+def names_time(name: str) -> bool:
+    """True for "day" and "Time (h)", but not for "cases per day"."""
+    own = set(words(re.split(r"\bsince\b|\bafter\b", name.replace("_", " "))[0]))
+    return bool(own & _TIME_WORDS) and own <= _TIME_WORDS | _TIME_QUALIFIERS
+
+
+def calendar_part(name: str) -> str | None:
+    own = set(words(name)) - _TIME_QUALIFIERS
+    return next((part for part, names in _CALENDAR_PARTS.items() if own <= names), None)
 
 
 def quantity(name: str) -> frozenset[str]:
