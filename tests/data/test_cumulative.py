@@ -22,6 +22,7 @@ GROWTH = np.round(5 * 1.2 ** np.arange(30))
         ("cases", 20 * [7], False),
         ("new_cases", GROWTH, False),
         ("total_cases", GROWTH, True),
+        ("New Zealand", TOTAL, True),
         ("total", WAVE, False),
         ("cumulative", [3, 2], True),
         ("belief", TOTAL / TOTAL[-1], False),

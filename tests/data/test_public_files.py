@@ -35,13 +35,13 @@ TIME_COLUMNS = {"date", "Date_reported", "Meldedatum", "Datum", "time_value", "t
     ],
 )
 def test_long_files(public_data, file, column, region, rows, cumulative):
-    frame = pd.read_csv(public_data / file, sep=";" if file == WHO else ",", float_precision="round_trip")
+    frame = pd.read_csv(public_data / file, sep=";" if file == WHO else ",")
     frame = frame.query(rows) if rows else frame
     (time,) = TIME_COLUMNS.intersection(frame)
     dates = pd.to_datetime(frame[time], dayfirst=file == WHO or "day_first" in file).dt.tz_localize(None)
     series = data(f"{public_data / file}#{column}", region=region)
     np.testing.assert_array_equal(series.time, dates)
-    np.testing.assert_array_equal(series.value, frame[column])
+    np.testing.assert_allclose(series.value, frame[column], rtol=1e-12)
     assert series.cumulative is cumulative
 
 

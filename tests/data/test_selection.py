@@ -45,6 +45,7 @@ STATES = long_table("state", ("CA", 1, 2), ("GA", 10, 20), ("TX", None, 200))
             "PE",
             [1, 2],
         ),
+        (long_table("iso2,country", ("PR,US", 1, 2), ("US,US", 10, 20)), "USA", [11, 22]),
         ("date,Peru,Chile\n2020-03-01,1,5\n2020-03-02,2,6\n", "CHL", [5, 6]),
     ],
 )
@@ -64,6 +65,8 @@ def test_regions(read, content, region, expected):
         (long_table("state", ("Ohio", 1, 2)), "US", "about Ohio, not US"),
         (long_table("country", ("Peru", 1, None), ("Chile", None, 2)), None, "Peru, Chile"),
         (long_table("state,county", ("Ohio,Lake", 1), ("Iowa,Lake", 2)), "Lake", "Ohio, Iowa"),
+        (long_table("state,county,fips", ("Ohio,Lake,1", 1), ("Iowa,Lake,2", 2)), "Lake", "Ohio, Iowa"),
+        ("date,Ohio\n2020-03-01,1\n", "Texas", "about Ohio, not Texas"),
         ("date,Peru\n2020-03-01,1\n", "US", "about Peru, not US"),
         (STATES.replace("cases", "positive_rate"), "US", "cannot be summed"),
     ],
@@ -78,8 +81,17 @@ def test_a_file_without_regions_accepts_one_with_a_note(read):
 
 @pytest.mark.parametrize("label", ["Total", "All", "", "Canada", "Countrywide figure"])
 def test_a_total_is_not_added_to_its_parts(read, label):
-    parts = ("Canada,Yukon", 1, 2, 3), ("Canada,Quebec", 10, 20, 30), (f"Canada,{label}", 11, 22, 33)
+    parts = ("Canada,Yukon", 1, 7, 3), ("Canada,Quebec", 10, 15, 30), (f"Canada,{label}", 11, 22, 33)
     assert read(long_table("country,province", *parts), region="CA").value.tolist() == [11, 22, 33]
+
+
+def test_parts_are_not_mistaken_for_a_total(read, refusal):
+    by_chance = ("Peru,A", 1, 2, 3), ("Peru,B", 2, 4, 6), ("Peru,C", 3, 6, 9)
+    assert read(long_table("country,province", *by_chance), region="PE").value.tolist() == [6, 12, 18]
+    namesake = ("Mexico,México", 4, 4), ("Mexico,Puebla", 3, 3), ("Mexico,Sonora", 3, 2)
+    assert read(long_table("country,state", *namesake), region="MX").value.tolist() == [10, 9]
+    capital = ("Panama,Panamá", 9, 9), ("Panama,Colón", 3, 2)
+    assert "may be the total" in refusal(long_table("country,province", *capital), region="PAN")
 
 
 def test_a_blank_province_is_a_mainland_only_beside_territories(read, refusal):

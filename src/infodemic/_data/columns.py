@@ -10,14 +10,15 @@ _NO_MEASURES = {"", "id", "uid", "index", "row", "unnamed 0", "lat", "long", "lo
 _VALUE_NAMES = {"value", "obs value", "wert", "valor", "valeur"}
 
 
-def measures(table: Table, candidates: list[int]) -> list[int]:
+def measures(table: Table, candidates: list[int], hint: str | None) -> list[int]:
     """The columns that could be a series. If none has numbers, one that should have had them."""
     titles = {n: table.header[n] for n in candidates}
     numeric = [n for n in candidates if table.kind(n) is Kind.NUMBER]
     named = [n for n, title in titles.items() if folded(title) not in _NO_MEASURES or "%" in title]
     named = [n for n in named if not vocabulary.names_time(titles[n])]
     if set(named) & set(numeric):
-        return [n for n in named if n in numeric]
+        # A column named as the hint stays in even if unreadable, or its neighbour would stand in for it.
+        return [n for n in named if n in numeric or (hint and folded(titles[n]) == folded(hint))]
     return named if len(named) == 1 else [n for n in numeric if n and folded(titles[n]) in ("", "index")]
 
 
@@ -45,7 +46,7 @@ def column_of_region(table: Table, options: list[int], region: str) -> int | Non
     if len(found) == 1:
         return found[0]
     titles = [table.header[n] for n in options]
-    if titles and all(len(title) > 3 and places.country(title) for title in titles):
+    if titles and all(len(own) > 3 and (places.country(own) or places.part_of("USA", own)) for own in titles):
         raise InputError(f"{table.name}: this file is about {listing(titles)}, not {region} (--region).")
     return None
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infodemic._data import places, vocabulary
-from infodemic._data.cells import folded, means_total
+from infodemic._data.cells import Kind, folded, kind_of, means_total
 from infodemic._data.columns import best_match
 from infodemic._data.series import plain_times
 from infodemic._data.table import Table
@@ -99,7 +99,8 @@ class Combiner:
             if points.value[n] != points.value[n - 1] and not np.isnan(points.value[n]):
                 first, second = points.row[n - 1 : n + 1]
                 different = np.flatnonzero(self.table.cells[first] != self.table.cells[second])
-                titles = [title for c in different if (title := self.table.header[c]) not in ("", self.name)]
+                titles = [self.table.header[c] for c in different if self.table.header[c] != self.name]
+                titles = [title for title in titles if kind_of(title) is Kind.TEXT]
                 advice = f", or tell them apart with --where on {listing(titles, 5)}" if titles else ""
                 raise InputError(
                     f"{self.table.place(second)}: {plain_times(points.time[n : n + 1])[0]} has the value "
@@ -138,29 +139,33 @@ class Combiner:
         """The label of the rows that already hold the sum of the others, though not called "Total"."""
         labels = list(groups)
         row = self.table.cells[groups[labels[0]].row[0]]
-        wider = {row[n] for n in self.regions if n not in self.parts + self.summed} - {""}
+        wider = {row[n] for n in self.regions if n != column and n not in self.parts} - {""}
         nations = set(map(places.country, wider)) - {None}
         values = np.nan_to_num(grid)
         largest = int(values.sum(axis=1).argmax())
         own, rest = values[largest], values.sum(axis=0) - values[largest]
         gap = abs(own - rest).sum() / (abs(own).sum() or np.inf)
-        for label in labels:
-            if label and (places.country(label) in nations or places.country(label) == places.WORLD):
-                return label if label == labels[largest] else None
-        if labels[largest]:
-            return labels[largest] if len(labels) > 2 and len(own) > 2 and own.any() and gap < 1e-3 else None
+        label, title = labels[largest], self.table.header[column]
+        if places.country(label) == places.WORLD:
+            return label
+        if label and places.country(label) not in nations:
+            # Parts in fixed proportion, like 1, 2 and 3, can add up by chance; others cannot.
+            return label if gap < 1e-3 and np.linalg.matrix_rank(values) > 1 else None
         if not own.any() or rest.sum() > 1.05 * own.sum():
             return None
         if gap < 0.05:
-            return ""
+            return label
         # Johns Hopkins leaves the province blank for the mainland, and lists territories beside it.
-        territories = sum(bool(places.country(label)) for label in labels)
-        title = self.table.header[column]
-        if column in self.summed or title == "Province/State" or 2 * territories >= len(labels):
+        territories = sum(bool(places.country(other)) for other in labels if other != label)
+        if (
+            column in self.summed
+            or (title, label) == ("Province/State", "")
+            or 2 * territories >= len(labels)
+        ):
             return None
         raise InputError(
-            f"{self.table.name}: the rows with a blank '{title}' may be the total or one more part. "
-            f"Give --where '{title}=' to take them alone, or --where '{title}=*' to sum all."
+            f"{self.table.name}: the rows whose '{title}' is {label or 'blank'} may be the total or one more "
+            f"part. Give --where '{title}={label}' to take them alone, or --where '{title}=*' to sum all."
         )
 
     def _check_additive(self, column: int, labels: list[str], grid: np.ndarray) -> None:

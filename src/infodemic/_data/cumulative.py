@@ -24,7 +24,7 @@ def is_cumulative(
 
 
 def _judged(name: str, value: np.ndarray, beside: list[str], usually: bool) -> tuple[bool | None, str]:
-    own = set(words(name))
+    own = vocabulary.telling_words(name)
     if own & vocabulary.CUMULATIVE:
         return True, "its name says so"
     if own & vocabulary.NEW or "per day" in " ".join(words(name)):
@@ -34,7 +34,7 @@ def _judged(name: str, value: np.ndarray, beside: list[str], usually: bool) -> t
     twins = [
         other for other in beside if other != name and vocabulary.quantity(other) == vocabulary.quantity(name)
     ]
-    twin_words = {word for other in twins for word in words(other)}
+    twin_words = {word for other in twins for word in vocabulary.telling_words(other)}
     called_total = usually or bool(own & vocabulary.TOTAL)
     if not called_total and twin_words & (vocabulary.CUMULATIVE | {"total"}):
         return False, "another column holds its total"

@@ -46,7 +46,7 @@ def extract(table: Table, request: Request, notes: list[str]) -> Series:
 
     rows, summed = _apply_where(table, layout.rows, request.where)
     filtered = [table.find(str(title), "--where") for title in request.where]
-    options = [] if layout.wide else measures(table, [n for n in others if n not in filtered])
+    options = [] if layout.wide else measures(table, [n for n in others if n not in filtered], request.hint)
     name, column = None, None
     if request.column is not None:
         if not asked and (named := _rows_named(table, rows, labels, request.column)) is not None:
@@ -77,7 +77,8 @@ def extract(table: Table, request: Request, notes: list[str]) -> Series:
 
     points = _points(table, layout, rows, column, request.decimal, notes)
     name = name or _name(table, rows, column, labels)
-    percent = "%" * any(cell.endswith("%") for cell in table.cells[rows, column or layout.columns[-1]])
+    last_cells = table.cells[rows, layout.columns[-1] if column is None else column]
+    percent = "%" * any(cell.endswith("%") for cell in last_cells)
     labels = [n for n in labels if n != column]
     combiner = Combiner(table, name + percent, request.hint, list(regions), labels, parts, summed, notes)
     time, value, _ = combiner.combine(points)
@@ -159,4 +160,8 @@ def _name(table: Table, rows: np.ndarray, column: int | None, labels: list[int])
             is_variable = _VARIABLE_WORDS.intersection(words(table.header[label]))
             if is_variable or vocabulary.COUNTS.intersection(words(own[0])):
                 return own[0]
-    return title or PurePath(table.name).name.partition(".")[0]
+    # A file called "daily report" or "current" says how it is published, not what it counts.
+    stem = PurePath(table.name).name.partition(".")[0]
+    telling = vocabulary.CUMULATIVE | vocabulary.TOTAL | vocabulary.SHARE | vocabulary.COUNTS | {"new"}
+    known = vocabulary.telling_words(stem) & telling
+    return title or " ".join(word for word in words(stem) if word in known) or "value"

@@ -11,7 +11,11 @@ from infodemic._errors import InputError
 _SAMPLE_ROWS = 200
 _SAMPLE_COLUMNS = 80
 _VALUES = (Kind.NUMBER, Kind.DATE)
-_FOOTNOTE = re.compile(r"[*#©†]|(data )?(sources?|notes?|quelle|stand|fuente|fonte)\b|[^\d:]+:(\s|$)", re.I)
+_FOOTNOTE = re.compile(
+    r"[*#©†]|(data )?(sources?|notes?|quelle|stand|fuente|fonte)\b|[^\d:]+:(\s|$)"
+    r"|(last )?(updated|exported|generated|retrieved|downloaded)\b",
+    re.I,
+)
 
 
 def find_table(name: str, rows: list[Row], notes: list[str]) -> tuple[list[str], list[Row]]:
@@ -92,11 +96,15 @@ def _header_position(rows: list[Row], kinds: list[Kind]) -> tuple[int | None, in
 
 def _header_at_data(sample: list[list[str]], n: int) -> tuple[int | None, int]:
     """With no header above it, a row like "country, 2019, 2020" is one; "2020-03-01, 5" is not."""
-    own = {kind_of(cell) for cell in sample[n][:_SAMPLE_COLUMNS]}
-    if Kind.DATE not in own and (Kind.TEXT in own or not sample[n][0]):
-        return n, n + 1
-    dates = sum(kind_of(cell) is Kind.DATE for cell in sample[n][:_SAMPLE_COLUMNS])
-    return (n, n + 1) if dates > 2 and Kind.NUMBER not in own else (None, n)
+    cells = sample[n][:_SAMPLE_COLUMNS]
+    own = [kind_of(cell) for cell in cells]
+    if Kind.DATE in own:
+        is_header = own.count(Kind.DATE) > 2 and Kind.NUMBER not in own
+    else:
+        numbers = [int(cell) for cell in cells[1:] if cell.isdecimal() and len(cell) < 20]
+        labelled = own[0] in (Kind.TEXT, Kind.BLANK)
+        is_header = labelled and len(numbers) > 1 and numbers == sorted(set(numbers))
+    return (n, n + 1) if is_header else (None, n)
 
 
 def _is_footnote(cells: list[str], kinds: list[Kind]) -> bool:
@@ -129,7 +137,7 @@ def _squared(name: str, header: list[str], body: list[Row], notes: list[str]) ->
     limits.check_shape(name, len(body), width)
     for line, cells in body:
         if len(cells) != width:
-            if any(cells[width:]):
+            if any(cells[named:]) and len(cells) > width:
                 raise InputError(
                     f"{name}, line {line}: this row has {len(cells)} cells, but the header has {width}. "
                     "Put quotation marks around a cell that holds the separator, or give --separator."

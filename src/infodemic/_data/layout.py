@@ -39,6 +39,8 @@ def find_layout(
     parsed = parse_times(
         table, dated, title, lambda n: table.place(rows[n], columns[0]), date_format, decimal, notes
     )
+    if calendar_part(title) in ("week", "month") and parsed.dtype.kind == "f":
+        _check_one_year(table, parsed, rows, columns[0])
     times = np.zeros(len(cells), parsed.dtype)
     times[rows] = parsed
     return Layout(False, columns, rows, times)
@@ -133,6 +135,15 @@ def _time_cells(table: Table, columns: list[int]) -> tuple[list[str], str]:
         return [f"{year}-W{week}" if week else year for year, week in rows], title
     spelled = ([year, str(month_number(folded(month)) or month), *day] for year, month, *day in rows)
     return ["-".join(parts).strip("-") for parts in spelled], title
+
+
+def _check_one_year(table: Table, numbers: np.ndarray, rows: np.ndarray, column: int) -> None:
+    """Sorting weeks 51, 52, 1, 2 by their numbers would put January first."""
+    falls = np.flatnonzero(np.diff(numbers) < 0)
+    if len(falls) == 1 and numbers[falls[0]] in (12, 52, 53) and numbers[falls[0] + 1] == 1 < numbers[0]:
+        raise InputError(
+            f"{table.place(rows[falls[0] + 1], column)}: the count starts again at 1. Add a column 'year'."
+        )
 
 
 def _dated_rows(table: Table, cells: list[str], column: int, notes: list[str]) -> np.ndarray:

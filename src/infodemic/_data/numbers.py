@@ -105,6 +105,8 @@ def _mark_from_context(table: Table, written: str, texts: list[str], doubtful: l
     numeric = [n for n in range(min(len(table.header), 80)) if table.kind(n) is Kind.NUMBER]
     sample = table.cells[:: len(table.cells) // 500 + 1, numeric]
     elsewhere = _proven_mark(map(_bare, sample.ravel()))
+    if written == "." and table.separator == ",":
+        return elsewhere or (None if grouped else ".")
     if grouped:
         return None if elsewhere == written else _OTHER[written]
     if elsewhere:

@@ -37,6 +37,7 @@ _ALIASES = {
     "MAF": "saint martin",
     "SXM": "sint maarten",
     "VIR": "united states virgin islands|us virgin islands|virgin islands",
+    "BES": "bonaire saint eustatius and saba",
     "FRO": "faeroe islands",
     "XKX": "kosovo|xk|owid kos",
     "DEU": "deutschland|allemagne",

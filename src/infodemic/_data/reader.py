@@ -49,19 +49,10 @@ def data(
     return read_series(**locals())
 
 
-def read_series(
-    source: Any,
-    *,
-    hint: str | None = None,
-    separator: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-    refresh: bool = False,
-    **options: Any,
-) -> Series:
+def read_series(source: Any, *, hint: str | None = None, refresh: bool = False, **options: Any) -> Series:
     """`data`, with the name of the observable as a `hint` for choosing among several columns."""
+    file_options = {name: options.pop(name, None) for name in ("separator", "encoding", "sheet")}
     request = _request(hint, options)
-    file_options: dict[str, Any] = {"separator": separator, "encoding": encoding, "sheet": sheet}
     if not isinstance(source, str | os.PathLike):
         refuse_options("the data", "data in memory", **file_options)
         return _from_memory(source, request)

@@ -82,29 +82,26 @@ def select_region(
     table: Table, rows: np.ndarray, columns: dict[int, Level], region: str, notes: list[str]
 ) -> Selection:
     exact = {n: {own for own in table.labels(n, rows) if folded(own) == folded(region)} for n in columns}
-    found = {n: labels for n, labels in exact.items() if labels}
-    if found:
-        column = next(iter(found))
-        found[column] |= _synonyms(table, rows, column, columns[column], region)
-    else:
-        found = {n: labels for n in columns if (labels := _synonyms(table, rows, n, columns[n], region))}
-    if not found:
+    level = next((columns[n] for n in columns if exact[n]), None)
+    found = {
+        n: exact[n] | (_synonyms(table, rows, n, own, region) if level in (None, own) else set())
+        for n, own in columns.items()
+    }
+    matching = {n: table.rows_with(n, labels, rows) for n, labels in found.items() if labels}
+    if not matching:
         return _whole_of_parts(table, rows, columns, region, notes)
-    column, *others = found
-    chosen = table.rows_with(column, found[column], rows)
-    notes.append(
-        f"Region {region}: the rows whose '{table.header[column]}' is {listing(sorted(found[column]))}."
-    )
-    for other in others:
-        if not np.isin(table.rows_with(other, found[other], rows), chosen).all():
+    column = min(matching, key=lambda n: (level not in (None, columns[n]), columns[n], -len(matching[n])))
+    labels = listing(sorted(found[column]))
+    notes.append(f"Region {region}: the rows whose '{table.header[column]}' is {labels}.")
+    for other, own_rows in matching.items():
+        if not np.isin(own_rows, matching[column]).all():
             choice = f"{table.header[other]}={min(found[other])}"
             notes.append(f"Other rows of that name were left out; --where '{choice}' chooses them.")
-    own_level = columns[column]
-    parts = [n for n, level in columns.items() if n != column and level is not Level.CONTINENT]
-    if own_level in (Level.PROVINCE, Level.COUNTY):
+    parts = [n for n, own in columns.items() if n != column and own is not Level.CONTINENT]
+    if columns[column] in (Level.PROVINCE, Level.COUNTY):
         # Two counties of one name in different states are no parts of one region.
-        parts = [n for n in parts if columns[n] >= own_level or columns[n] is Level.PLACE]
-    return Selection(chosen, parts)
+        parts = [n for n in parts if columns[n] > columns[column] or columns[n] is Level.PLACE]
+    return Selection(matching[column], parts)
 
 
 def _synonyms(table: Table, rows: np.ndarray, column: int, level: Level, region: str) -> set[str]:
@@ -140,18 +137,23 @@ def _whole_of_parts(
         labels = [label for label in table.labels(column, rows) if label and not means_total(label)]
         if code == places.WORLD:
             labels = [label for label in labels if not places.is_group(label)]
-            inside = sum(bool(places.country(label)) for label in labels)
+            inside = set(filter(places.country, labels))
         elif columns[column] is Level.COUNTRY:
             break
         else:
-            inside = sum(bool(places.part_of(str(code), label)) for label in labels)
+            inside = {label for label in labels if places.part_of(str(code), label)}
             if columns[column] is Level.PLACE and all(map(places.country, labels)):
                 continue
-        if inside > max(1, 0.6 * len(labels)):
+        if len(inside) > max(1, 0.6 * len(labels)):
             notes.append(f"Region {region}: the file has its parts, in '{table.header[column]}'.")
+            if strangers := [label for label in labels if label not in inside]:
+                notes.append(
+                    f"{listing(strangers, 6)} also counted as parts; check that they overlap no other."
+                )
             totals = set(filter(means_total, table.labels(column, rows)))
             return Selection(table.rows_with(column, {*labels, *totals}, rows), parts)
-    known = list(dict.fromkeys(label for n in parts for label in table.labels(n, rows) if label))
+    named = [n for n in parts if table.kind(n) is not Kind.NUMBER] or parts
+    known = list(dict.fromkeys(label for n in named for label in table.labels(n, rows) if label))
     if all(len(table.labels(n, rows)) == 1 for n in parts):
         raise InputError(f"{table.name}: this file is about {listing(known)}, not {region} (--region).")
     raise InputError(f"{table.name}: there is no region '{region}' (--region). {suggestion(region, known)}")

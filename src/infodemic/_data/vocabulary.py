@@ -23,6 +23,9 @@ SHARE = _set("share fraction frac proportion prop percent percentage pct perc ra
 RATE = _set("rate per index mean median average avg inzidenz 100k r rt")
 LEVEL = _set("active current currently prevalence patients bed beds occupancy population infectious")
 
+_NEW_PLACE = re.compile(
+    r"\bnew (?=york|zealand|jersey|mexico|hampshire|south wales|brunswick|caledonia|delhi|england|guinea)"
+)
 _SYNONYMS = {
     "cases": _set("case cases confirmed infections faelle falle fallzahl casos casi cas"),
     "deaths": _set("death deaths dead fatalities deceased todesfaelle todesfalle muertes obitos deces"),
@@ -60,9 +63,16 @@ def calendar_part(name: str) -> str | None:
     return next((part for part, names in _CALENDAR_PARTS.items() if own <= names), None)
 
 
+def telling_words(name: str) -> set[str]:
+    """A name's words, without the "New" of a place."""
+    return set(_NEW_PLACE.sub("", " ".join(words(name))).split())
+
+
 def quantity(name: str) -> frozenset[str]:
     """A name's words apart from new or cumulative, so that New_cases and Faelle_gesamt are alike."""
-    usual = (next((key for key, own in _SYNONYMS.items() if word in own), word) for word in words(name))
+    usual = (
+        next((key for key, own in _SYNONYMS.items() if word in own), word) for word in telling_words(name)
+    )
     return frozenset(usual) - CUMULATIVE - TOTAL - NEW
 
 
