@@ -1,0 +1,197 @@
+"""What must hold across a model's parts. Every expression is parsed and expanded here, once."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from infodemic._errors import InputError, suggestion
+from infodemic._model.algebra import simplify
+from infodemic._model.declaration import ONLY_LAYER
+from infodemic._model.entry import Place
+from infodemic._model.expression import Expr, names_in, number, symbol, walk
+from infodemic._model.parser import PEOPLE_FUNCTIONS, RESERVED, parse
+
+if TYPE_CHECKING:
+    from infodemic._model.model import Model
+
+MAX_STATES = 2_000
+MAX_TERMS = 500_000
+POPULATION = "population"
+
+KeyPath = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """A model's expressions in the core language, with definitions written out.
+
+    `contacts`, `own`, `share` and `new` are still there, for each method to give its own meaning.
+    """
+
+    definitions: Mapping[str, Expr]
+    flows: Mapping[str, Expr]
+    variables: Mapping[str, Expr]
+    observables: Mapping[str, Expr]
+    events: Mapping[str, tuple[Expr, Mapping[str, Expr]]]
+    initial: Mapping[str, Expr]  # those given as expressions, each after the ones it uses
+
+
+def state_path(model: Model, name: str) -> KeyPath:
+    layer = model._layer_of.get(name)
+    if layer is None:
+        return ("variables", name)
+    return (layer, name) if list(model.layers) == [ONLY_LAYER] else ("layers", layer, name)
+
+
+class Checker:
+    def __init__(self, model: Model, place: Place) -> None:
+        self.model = model
+        self.place = place
+        self.known = [*model.parameters, *model.states, *model.definitions, "t", "pi", POPULATION]
+        self.known_set = set(self.known)
+        self.meanings = {symbol("pi"): number(math.pi)}
+        self.terms = 0
+
+    def error(self, path: KeyPath, cause: str) -> InputError:
+        return InputError(f"{self.place(path)}: {cause}")
+
+    def formulas(self) -> Formulas:
+        model = self.model
+        self.check_names()
+        self.check_routes()
+        self.check_references()
+        trees = {name: self.tree(("definitions", name), text) for name, text in model.definitions.items()}
+        for name in self.ordered(trees, {name: ("definitions", name) for name in trees}):
+            self.meanings[symbol(name)] = self.expand(("definitions", name), model.definitions[name])
+        return Formulas(
+            definitions={name: self.meanings[symbol(name)] for name in model.definitions},
+            flows={name: self.expand(("flows", name), flow.rate) for name, flow in model.flows.items()},
+            variables={k: self.expand(("variables", k, "rate"), v.rate) for k, v in model.variables.items()},
+            observables={k: self.expand(("observables", k), text) for k, text in model.observables.items()},
+            events={
+                name: (
+                    self.expand(("events", name, "when"), event.when),
+                    {k: self.expand(("events", name, "set", k), text) for k, text in event.set.items()},
+                )
+                for name, event in model.events.items()
+            },
+            initial=self.initial(),
+        )
+
+    def check_names(self) -> None:
+        model = self.model
+        if not model.states:
+            raise self.error((), "the model has no states. Add [compartments], [layers.NAME] or [variables].")
+        if len(model.states) > MAX_STATES:
+            raise self.error((), f"a model may have at most {MAX_STATES} states, not {len(model.states)}.")
+        single = list(model.layers) == [ONLY_LAYER]
+        paths: list[KeyPath] = [("parameters", name) for name in model.parameters]
+        for layer, compartments in model.layers.items():
+            paths += [(layer, name) if single else ("layers", layer, name) for name in compartments]
+        paths += [("variables", name) for name in model.variables]
+        for section, names in ("definitions", model.definitions), ("observables", model.observables):
+            # An observable may share a definition's name, since results hold no definitions.
+            seen: dict[str, KeyPath] = {}
+            for path in [*paths, *((section, name) for name in names)]:
+                name = path[-1]
+                if name in RESERVED or (name == "time" and path[0] not in ("parameters", "definitions")):
+                    raise self.error(path, f"'{name}' has a meaning of its own. Choose another name.")
+                if seen.setdefault(name, path) != path:
+                    other = ".".join(seen[name][:-1])
+                    raise self.error(path, f"'{name}' is used twice: it is also in [{other}]. Rename one.")
+
+    def require(self, path: KeyPath, name: str, kind: str, choices: Collection[str]) -> None:
+        if name not in choices:
+            raise self.error(path, f"'{name[:60]}' is not a {kind} of this model. {suggestion(name, choices)}")
+
+    def check_routes(self) -> None:
+        layer_of = self.model._layer_of
+        for name, flow in self.model.flows.items():
+            path = ("flows", name)
+            for end in (*flow.sources, *flow.targets):
+                self.require(path, end, "compartment", layer_of)
+            left, entered = ([layer_of[end] for end in ends] for ends in (flow.sources, flow.targets))
+            if len(set(left)) < len(left) or len(set(entered)) < len(entered):
+                raise self.error(path, "a person is in one compartment of each layer. Write two flows.")
+            if left and entered and set(left) != set(entered):
+                raise self.error(
+                    path,
+                    f"a flow cannot run between layers, here from {', '.join(left)} to {', '.join(entered)}. "
+                    "Give it one source and one target in each layer that it changes.",
+                )
+            if set(flow.sources) == set(flow.targets):
+                raise self.error(path, "the flow ends where it starts. Change its target.")
+
+    def check_references(self) -> None:
+        model = self.model
+        for name, contagion in model.contagions.items():
+            if not contagion.infected or not contagion.new:
+                raise self.error(("contagions", name), "'infected' and 'new' each need at least one name.")
+            for state in contagion.infected:
+                self.require(("contagions", name, "infected"), state, "state", model.states)
+            for flow in contagion.new:
+                self.require(("contagions", name, "new"), flow, "flow", model.flows)
+        settable = dict.fromkeys([*model.parameters, *model.states])
+        for name, event in model.events.items():
+            for target in event.set:
+                self.require(("events", name, "set", target), target, "parameter or state", settable)
+        for name in model.fit.estimate:
+            self.require(("fit", "estimate"), name, "parameter or state", settable)
+        for name in model.fit.varying:
+            self.require(("fit", "varying"), name, "parameter", model.parameters)
+
+    def tree(self, path: KeyPath, text: str) -> Expr:
+        try:
+            tree = parse(text)
+        except InputError as error:
+            raise self.error(path, str(error)) from None
+        for part in walk([tree]):
+            if part.op == "name" and part.value not in self.known_set:
+                raise self.error(path, f"unknown name '{part.value[:60]}'. {suggestion(part.value, self.known)}")
+            if part.op in PEOPLE_FUNCTIONS:
+                self.require(path, part.value, "compartment", self.model._layer_of)
+            if part.op == "new":
+                self.require(path, part.value, "flow", self.model.flows)
+        return tree
+
+    def ordered(self, trees: Mapping[str, Expr], paths: Mapping[str, KeyPath]) -> list[str]:
+        uses = {name: [used for used in names_in(tree) if used in trees] for name, tree in trees.items()}
+        try:
+            return list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            circle = error.args[1][::-1]
+            raise self.error(
+                paths[circle[0]], f"circular definition: {' uses '.join(circle)[:300]}. Break the circle."
+            ) from None
+
+    def expand(self, path: KeyPath, text: str) -> Expr:
+        (expr,) = simplify([self.tree(path, text)], self.meanings)
+        parts = walk([expr])
+        self.terms += sum(len(part.args) for part in parts)
+        if self.terms > MAX_TERMS:
+            raise self.error(path, f"with definitions written out, a model may have {MAX_TERMS} terms at most.")
+        for part in parts:
+            if part.op == "number" and not math.isfinite(part.value):
+                raise self.error(
+                    path,
+                    f"'{text[:60]}' holds a number that is undefined or too large. "
+                    "Numbers must stay below 1e308, and nothing may be divided by 0.",
+                )
+            if part.op == "new" and path[0] not in ("observables", "definitions"):
+                raise self.error(path, "new(flow) has a meaning only in an observable. Use the flow's rate.")
+        return expr
+
+    def initial(self) -> dict[str, Expr]:
+        model = self.model
+        paths = {name: state_path(model, name) for name in model.states}
+        exprs = {k: self.expand(paths[k], text) for k, text in model._declared.items() if isinstance(text, str)}
+        for name, expr in exprs.items():
+            for part in walk([expr]):
+                usable = part.op != "name" or part.value in model.parameters or part.value in paths
+                if part.op in PEOPLE_FUNCTIONS or not usable:
+                    raise self.error(paths[name], "an initial value may use only parameters and other states.")
+        return {name: exprs[name] for name in self.ordered(exprs, paths)}

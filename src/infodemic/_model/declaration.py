@@ -1,0 +1,175 @@
+"""Between a model's parts and the plain tables that TOML and Python callers give."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from typing import TYPE_CHECKING, Any
+
+from infodemic._errors import InputError
+from infodemic._model.algebra import simplify
+from infodemic._model.entry import Entry
+from infodemic._model.parser import parse
+from infodemic._model.parts import Contagion, Event, FitDefaults, Flow, Parameter, Table, Variable
+
+if TYPE_CHECKING:
+    from infodemic._model.model import Model
+
+FORMAT = 1
+ONLY_LAYER = "compartments"
+_TEXTS = ("name", "title", "description", "citation", "time_unit")
+_SECTIONS = (
+    "parameters",
+    "layers",
+    "variables",
+    "definitions",
+    "flows",
+    "contagions",
+    "observables",
+    "events",
+)
+
+
+def check_format(entry: Entry, newest: int) -> None:
+    version = entry.child("format", 1)
+    if version.number() not in range(1, newest + 1):
+        raise version.error(
+            f"this file has format {version.value}, and this infodemic reads up to {newest}. Upgrade infodemic."
+        )
+
+
+def read_parts(root: Entry) -> dict[str, Any]:
+    """The fields of a Model. Checks each part's shape; `checks` then looks across the parts."""
+    check_format(root, FORMAT)
+    root.table((*_TEXTS, *_SECTIONS, ONLY_LAYER, "joint", "fit", "format"))
+    fit = _plain(root.child("fit", {})).table(("estimate", "varying"))
+    return {
+        **{key: root.child(key, "model" if key == "name" else "").text() for key in _TEXTS},
+        "joint": root.child("joint", False).flag(),
+        "parameters": Table({k: read_parameter(v) for k, v in root.child("parameters", {}).named_children()}),
+        "layers": _layers(root),
+        "variables": Table({k: _variable(v) for k, v in root.child("variables", {}).named_children()}),
+        "definitions": Table({k: v.formula() for k, v in root.child("definitions", {}).named_children()}),
+        "flows": Table({k: _flow(v) for k, v in root.child("flows", {}).children()}),
+        "contagions": Table({k: _contagion(v) for k, v in root.child("contagions", {}).children()}),
+        "observables": Table({k: v.formula() for k, v in root.child("observables", {}).named_children()}),
+        "events": Table({k: _event(v) for k, v in root.child("events", {}).children()}),
+        "fit": FitDefaults(fit.child("estimate", ()).texts(), fit.child("varying", ()).texts()),
+    }
+
+
+def _plain(entry: Entry) -> Entry:
+    """Lets a part of one model be handed to another."""
+    part: Any = entry.value
+    return Entry(_filled(asdict(part)), entry.path, entry.place) if is_dataclass(entry.value) else entry
+
+
+def _filled(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value not in (None, "", (), {})}
+
+
+def read_number(entry: Entry) -> float:
+    """A number, or arithmetic on numbers in quotes, such as "1/7"."""
+    if not isinstance(entry.value, str):
+        return entry.number()
+    try:
+        (result,) = simplify([parse(entry.value)])
+    except InputError as error:
+        raise entry.error(str(error)) from None
+    if result.op != "number":
+        raise entry.error(
+            f"expected a number, but found '{entry.value[:60]}'. A value computed from others is a definition."
+        )
+    return Entry(result.value, entry.path, entry.place).number()
+
+
+def read_parameter(entry: Entry) -> Parameter:
+    entry = _plain(entry)
+    if not isinstance(entry.value, Mapping):
+        return Parameter(read_number(entry))
+    entry.table(("value", "bounds", "doc", "steps"), required=["value"])
+    bounds = None
+    if "bounds" in entry.value:
+        low, high = (end.number(infinite=True) for end in entry.child("bounds").items("[low, high]", 2))
+        if low >= high:
+            raise entry.child("bounds").wrong("[low, high] with low below high")
+        bounds = (low, high)
+    wanted = "times and values, such as [[20, 0.2], [50, 0.3]]"
+    pairs = [pair.items(wanted, 2) for pair in entry.child("steps", ()).items(wanted)]
+    steps = tuple(sorted((time.number(), read_number(value)) for time, value in pairs))
+    if len(dict(steps)) < len(steps):
+        raise entry.child("steps").error("two steps have the same time. Keep one of them.")
+    return Parameter(read_number(entry.child("value")), bounds, entry.child("doc", "").text(), steps)
+
+
+def read_initial(entry: Entry) -> float | str:
+    return entry.formula() if isinstance(entry.value, str) else entry.number()
+
+
+def _layers(root: Entry) -> Table[Table[float | str]]:
+    layers = root.child("layers", {}).children()
+    if root.value.get(ONLY_LAYER):
+        if layers:
+            raise root.child(ONLY_LAYER).error(
+                "a model has [compartments] or [layers.NAME], not both. Give these compartments a layer."
+            )
+        layers = [(ONLY_LAYER, root.child(ONLY_LAYER))]
+    for _, layer in layers:
+        if not layer.children():
+            raise layer.error("this layer has no compartments. Add some, such as S = 0.99.")
+    return Table({name: Table({k: read_initial(v) for k, v in at.named_children()}) for name, at in layers})
+
+
+def _variable(entry: Entry) -> Variable:
+    entry = _plain(entry)
+    if not isinstance(entry.value, Mapping):
+        raise entry.wrong('a value and a rate, as in { value = 0.5, rate = "-x" }')
+    entry.table(("value", "rate", "doc"), required=("value", "rate"))
+    doc = entry.child("doc", "").text()
+    return Variable(read_initial(entry.child("value")), entry.child("rate").formula(), doc)
+
+
+def _flow(entry: Entry) -> Flow:
+    text = str(entry.value) if isinstance(entry.value, Flow) else entry.value
+    route, colon, rate = text.partition(":") if isinstance(text, str) else ("", "", "")
+    ends = re.split("->|→", route)
+    if not colon or len(ends) != 2:
+        raise entry.wrong('"SOURCE -> TARGET : rate", such as "I -> R : gamma * I"')
+    sources, targets = (tuple(map(str.strip, end.split(","))) if end.strip() else () for end in ends)
+    if not sources and not targets:
+        raise entry.error("a flow needs a source, a target or both. Name one beside the arrow.")
+    return Flow(sources, targets, rate.strip())
+
+
+def _contagion(entry: Entry) -> Contagion:
+    entry = _plain(entry).table(("infected", "new"), required=("infected", "new"))
+    return Contagion(entry.child("infected").texts(), entry.child("new").texts())
+
+
+def _event(entry: Entry) -> Event:
+    entry = _plain(entry).table(("when", "set"), required=("when", "set"))
+    changes = Table({name: value.formula() for name, value in entry.child("set").children()})
+    return Event(entry.child("when").text().strip(), changes)
+
+
+def declare(model: Model) -> dict[str, Any]:
+    """The tables from which `read_parts` makes this model again."""
+    layers = {name: dict(layer) for name, layer in model.layers.items()}
+    parameters = {name: _filled(asdict(parameter)) for name, parameter in model.parameters.items()}
+    return _filled(
+        {
+            "format": FORMAT,
+            **{key: getattr(model, key) for key in _TEXTS},
+            "joint": model.joint or None,
+            "parameters": {name: p["value"] if len(p) == 1 else p for name, p in parameters.items()},
+            **(layers if list(layers) == [ONLY_LAYER] else {"layers": layers}),
+            "variables": {name: _filled(asdict(variable)) for name, variable in model.variables.items()},
+            "definitions": dict(model.definitions),
+            "flows": {name: str(flow) for name, flow in model.flows.items()},
+            "contagions": {name: asdict(contagion) for name, contagion in model.contagions.items()},
+            "observables": dict(model.observables),
+            "events": {name: {"when": e.when, "set": dict(e.set)} for name, e in model.events.items()},
+            "fit": _filled(asdict(model.fit)),
+        }
+    )

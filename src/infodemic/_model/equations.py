@@ -1,0 +1,196 @@
+"""A model as ordinary differential equations for a well-mixed population."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from infodemic._errors import InputError
+from infodemic._model.algebra import add, apply, evaluate, multiply, negate, rewrite, substitute
+from infodemic._model.calculus import cancel
+from infodemic._model.checks import MAX_STATES, POPULATION
+from infodemic._model.entry import Place
+from infodemic._model.expression import MINUS_ONE, ONE, ZERO, Expr, node, symbol
+from infodemic._model.parser import PEOPLE_FUNCTIONS
+
+if TYPE_CHECKING:
+    from infodemic._model.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """A flow, or one combination's part of it. Each state moves by `rate` times its `change`."""
+
+    flow: str
+    rate: Expr
+    change: Mapping[str, Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Core expressions in the states, the parameters, the constants and `t`. No value is fixed here."""
+
+    rates: Mapping[str, Expr]  # the derivative of each state
+    compartments: Mapping[str, str]  # the states that are people, and so never negative, with their layers
+    transitions: tuple[Transition, ...]
+    events: Mapping[str, tuple[Expr, Mapping[str, Expr]]]
+    reported: Mapping[str, Expr]  # the model's own states, which are sums of states if it is joint
+    observables: Mapping[str, Expr]  # these may also use the names that `tally` gives
+    at_start: Mapping[str, Expr]  # constants and joint states, from the model's initial values
+
+    def values(self, model: Model, changed: Mapping[str, Any], population: float | None = None) -> dict[str, Any]:
+        """Every parameter, constant and state at time 0."""
+        values = model._values(changed)
+        values.update(zip(self.at_start, evaluate(self.at_start.values(), values), strict=True))
+        if population is not None and POPULATION in self.at_start:
+            values[POPULATION] = population
+        return values
+
+
+def tally(flow: str) -> str:
+    return f"new({flow})"
+
+
+def initial_total(layer: str) -> str:
+    return f"total({layer})"
+
+
+def well_mixed(model: Model, place: Place) -> Equations:
+    formulas = model._formulas
+    at_start = {initial_total(layer): add(*map(symbol, names)) for layer, names in model.layers.items()}
+    if POPULATION not in (*model.parameters, *model.states, *model.definitions):
+        at_start[POPULATION] = next(iter(at_start.values()), ONE)
+    joint = model.joint and len(model.layers) > 1
+    mixing = _Joint(model, place) if joint else _Independent(model)
+    at_start |= mixing.at_start
+    transitions = tuple(part for name in model.flows for part in mixing.transitions(name))
+    terms: dict[str, list[Expr]] = {name: [] for name in mixing.compartments}
+    for transition in transitions:
+        for name, change in transition.change.items():
+            terms[name].append(multiply(change, transition.rate))
+    return Equations(
+        rates={name: add(*parts) for name, parts in terms.items()} | mixing.each(formulas.variables),
+        compartments=mixing.compartments,
+        transitions=transitions,
+        events={k: (mixing.one(when), mixing.each(sets)) for k, (when, sets) in formulas.events.items()},
+        reported=mixing.each({name: symbol(name) for name in (*model.states, *mixing.compartments)}),
+        observables=mixing.each(formulas.observables),
+        at_start=at_start,
+    )
+
+
+class _Independent:
+    """A person's compartment in one layer says nothing about the others."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.compartments = dict(model._layer_of)
+        self.at_start: dict[str, Expr] = {}
+        self.marginals: dict[Expr, Expr] = {}
+        unbalanced = [name for event in model.events.values() for name in event.set]
+        for flow in model.flows.values():
+            if not (flow.sources and flow.targets):
+                unbalanced += [*flow.sources, *flow.targets]
+        open_layers = {model._layer_of.get(name) for name in unbalanced}
+        self.totals = {
+            layer: add(*map(symbol, names)) if layer in open_layers else symbol(initial_total(layer))
+            for layer, names in model.layers.items()
+        }
+
+    def meaning(self, expr: Expr) -> Expr | None:
+        if expr.op in PEOPLE_FUNCTIONS:
+            total = self.totals[self.model._layer_of[expr.value]]
+            return multiply(symbol(expr.value), apply("inverse", total), *expr.args)
+        return symbol(tally(expr.value)) if expr.op == "new" else None
+
+    def each(self, exprs: Mapping[str, Expr]) -> dict[str, Expr]:
+        return dict(zip(exprs, substitute(rewrite(exprs.values(), self.meaning), self.marginals), strict=True))
+
+    def one(self, expr: Expr) -> Expr:
+        return self.each({"": expr})[""]
+
+    def transitions(self, name: str) -> list[Transition]:
+        flow, layer_of = self.model.flows[name], self.model._layer_of
+        first = layer_of[(*flow.sources, *flow.targets)[0]]
+        change: dict[str, Expr] = {}
+        for ends, sign in (flow.sources, MINUS_ONE), (flow.targets, ONE):
+            for end in ends:
+                # Layers may be in different units, such as head counts beside shares.
+                units = ONE if layer_of[end] == first else _ratio(layer_of[end], first)
+                change[end] = add(change.get(end, ZERO), multiply(sign, units))
+        return [Transition(name, self.one(self.model._formulas.flows[name]), change)]
+
+
+def _ratio(layer: str, other: str) -> Expr:
+    return multiply(symbol(initial_total(layer)), apply("inverse", symbol(initial_total(other))))
+
+
+class _Joint(_Independent):
+    """Every combination of compartments is a state, such as `U_and_S`, in the first layer's units."""
+
+    def __init__(self, model: Model, place: Place) -> None:
+        super().__init__(model)
+        self.check(place)
+        self.first = next(iter(model.layers))
+        self.combinations = list(itertools.product(*model.layers.values()))
+        self.compartments = dict.fromkeys(map(self.state, self.combinations), self.first)
+        for name in {*self.compartments} & {*model.states, *model.parameters, *model.observables}:
+            raise InputError(f"{place(('joint',))}: '{name}' is also the name of a combination. Rename it.")
+        for name, layer in model._layer_of.items():
+            members = [symbol(self.state(c)) for c in self.combinations if name in c]
+            self.marginals[symbol(name)] = multiply(self.units(layer), add(*members))
+        for combination in self.combinations:
+            shares = [apply("inverse", symbol(initial_total(layer))) for layer in list(model.layers)[1:]]
+            self.at_start[self.state(combination)] = multiply(*map(symbol, combination), *shares)
+        # A death in one layer takes the person out of every layer.
+        if any(not (flow.sources and flow.targets) for flow in model.flows.values()):
+            self.totals = {layer: add(*map(symbol, names)) for layer, names in model.layers.items()}
+
+    def check(self, place: Place) -> None:
+        model = self.model
+        if math.prod(map(len, model.layers.values())) > MAX_STATES:
+            raise InputError(f"{place(('joint',))}: the layers have over {MAX_STATES} combinations, the limit.")
+        for name, flow in model.flows.items():
+            if not flow.sources and len(flow.targets) < len(model.layers):
+                raise InputError(
+                    f"{place(('flows', name))}: in a joint model a birth needs a compartment in every layer. "
+                    "Name them all, as in '-> S, U : rate'."
+                )
+        for name, event in model.events.items():
+            for target in event.set.keys() & model._layer_of.keys():
+                raise InputError(
+                    f"{place(('events', name))}: a joint model cannot tell whose {target} this event changes. "
+                    "Let it set the rate of a flow instead."
+                )
+
+    @staticmethod
+    def state(combination: Sequence[str]) -> str:
+        return "_and_".join(combination)
+
+    def units(self, layer: str) -> Expr:
+        return ONE if layer == self.first else _ratio(layer, self.first)
+
+    def transitions(self, name: str) -> list[Transition]:
+        flow, layer_of = self.model.flows[name], self.model._layer_of
+        rate = self.model._formulas.flows[name]
+        arrivals = {layer_of[target]: target for target in flow.targets}
+        lead = (*flow.sources, *flow.targets)[0]
+        people = ONE if layer_of[lead] == self.first else _ratio(self.first, layer_of[lead])
+        if not flow.sources:
+            born = self.state([arrivals[layer] for layer in self.model.layers])
+            return [Transition(name, self.one(rate), {born: people})]
+        hazard = cancel(rate, symbol(lead)) or multiply(rate, apply("inverse", symbol(lead)))
+        parts = []
+        for combination in self.combinations:
+            if set(flow.sources) <= set(combination):
+                own = {node("own", (), c): ONE if c in combination else ZERO for c in layer_of}
+                source = self.state(combination)
+                change = {source: negate(people)}
+                if arrivals:
+                    change[self.state([arrivals.get(layer_of[c], c) for c in combination])] = people
+                size = multiply(self.units(layer_of[lead]), symbol(source))
+                parts.append(Transition(name, multiply(self.one(*substitute([hazard], own)), size), change))
+        return parts
