@@ -1,0 +1,1 @@
+"""From equations to machine code, and the loops that run it."""

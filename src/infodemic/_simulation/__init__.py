@@ -1,0 +1,1 @@
+"""Running a model: one trajectory, or a sweep over values."""

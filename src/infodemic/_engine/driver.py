@@ -1,0 +1,236 @@
+"""The loop over steps. It is the same for every model, so it is compiled once and cached.
+
+The emitted step moves all lanes at once. A lane with something ahead (an output, a root, a fault) is left
+where it is, and is attended to here. All state is in the work array, so the loop can pause and resume.
+"""
+
+import numpy as np
+
+from infodemic._engine.lane import Work, check_jump, end, move, record, rescale, settle
+from infodemic._engine.layout import (
+    CHANGE,
+    CHATTER,
+    FINISHED,
+    JOB,
+    LARGEST_LOGARITHM,
+    LOGARITHM,
+    NEGATIVE,
+    OUTPUT,
+    OVERFLOW,
+    PLAIN,
+    REACH,
+    SHORTEST,
+    SIZE,
+    STOP,
+    UNDEFINED,
+    Batch,
+    Plan,
+    T,
+)
+from infodemic._engine.native import call, compiled, entrance
+from infodemic._engine.roots import first_root
+
+_SAME_MOMENT = 4e-15  # times closer than this, relatively, differ by rounding alone
+_MOST_BOUNCES = 8
+_NO_EVENT = np.int64(-1)
+
+
+@entrance
+def advance(plan: Plan, batch: Batch, work: Work, scratch: Work, budget: int) -> bool:
+    """Take up to `budget` steps. True once every run has ended."""
+    busy = 0
+    for lane in range(work.shape[1]):
+        busy |= _fill(plan, batch, work, lane) << lane
+    for _ in range(budget):
+        if not busy:
+            break
+        alarms = call(plan.step, work, 0) & busy
+        if alarms:
+            for lane in range(work.shape[1]):
+                if alarms >> lane & 1:
+                    _attend(plan, batch, work, scratch, lane)
+                    busy ^= (1 - _fill(plan, batch, work, lane)) << lane
+    return not busy
+
+
+@entrance
+def write_output(plan: Plan, batch: Batch, work: Work, lane: int) -> None:
+    record(plan, batch, work, lane)
+
+
+@entrance
+def abandon(plan: Plan, batch: Batch, work: Work, lane: int, how: int, index: int) -> None:
+    end(plan, batch, work, lane, how, index)
+
+
+@compiled
+def _fill(plan: Plan, batch: Batch, work: Work, lane: int) -> int:
+    """Give an idle lane the next run. 1 if the lane is now busy."""
+    while work[JOB, lane] < 0:
+        job = batch.started[0]
+        if job == len(batch.inputs):
+            return 0
+        batch.started[0] = job + 1
+        work[JOB, lane] = job
+        work[T, lane] = work[OUTPUT, lane] = work[CHANGE, lane] = 0.0
+        for i in range(plan.n_inputs):
+            work[plan.inputs + i, lane] = batch.inputs[job, i]
+        for j in range(plan.n_guards):
+            work[plan.sides + j, lane] = work[plan.crossed_at + j, lane] = np.nan
+            work[plan.far_sides + j, lane] = 0.0
+        for event in range(plan.n_events):
+            work[plan.former_conditions + event, lane] = 0.0
+        for group in range(plan.n_groups):
+            work[plan.depths + group, lane] = 0.0
+        call(plan.start, work, lane)
+        if check_jump(plan, batch, work, lane, _NO_EVENT):
+            _arrive(plan, batch, work, lane, np.bool_(True))
+    return 1
+
+
+@compiled
+def _arrive(plan: Plan, batch: Batch, work: Work, lane: int, jumped: bool) -> None:
+    """Do all that is due now: scheduled changes, then events, then outputs."""
+    now = work[T, lane] * (1 + _SAME_MOMENT)
+    job, change = int(work[JOB, lane]), int(work[CHANGE, lane])
+    while change < len(batch.change_times) and batch.change_times[change] <= now:
+        if not jumped:
+            call(plan.probe, work, lane)
+        work[batch.change_slots[change], lane] = batch.inputs[job, plan.n_inputs + change]
+        change, jumped = change + 1, True
+    work[CHANGE, lane] = change
+    if jumped and not settle(plan, batch, work, lane):
+        return
+    # A guard that is crossed is first on side 0, where == and >= turn true, and then on its far side.
+    crossing = False
+    for j in range(plan.n_guards):
+        if work[plan.far_sides + j, lane] != 0:
+            work[plan.sides + j, lane], work[plan.far_sides + j, lane] = work[plan.far_sides + j, lane], 0.0
+            crossing = True
+    if crossing and not settle(plan, batch, work, lane):
+        return
+    while work[JOB, lane] >= 0:
+        output = int(work[OUTPUT, lane])
+        if output == len(batch.times):
+            end(plan, batch, work, lane, FINISHED, output)
+        elif batch.times[output] <= now:
+            record(plan, batch, work, lane)
+        else:
+            next_change = batch.change_times[change] if change < len(batch.change_times) else np.inf
+            work[REACH, lane] = min(next_change, batch.times[-1])
+            work[STOP, lane] = min(next_change, batch.times[output])
+            return
+
+
+@compiled
+def _attend(plan: Plan, batch: Batch, work: Work, scratch: Work, lane: int) -> None:
+    start, size = work[T, lane], work[SIZE, lane]
+    culprit = _first_undefined(plan, work, lane)
+    if culprit >= 0:
+        end(plan, batch, work, lane, UNDEFINED, culprit)
+        return
+    blur = _SAME_MOMENT * (start + size)
+    root = _find_roots(plan, work, scratch, lane, size + blur)
+    elapsed = min(root, size)
+    emptied, empty = _first_empty(plan, work, scratch, lane, elapsed)
+    if empty >= 0:
+        elapsed = emptied
+    while batch.times[int(work[OUTPUT, lane])] < (start + elapsed) * (1 - _SAME_MOMENT):
+        move(plan, work, lane, start, batch.times[int(work[OUTPUT, lane])] - start)
+        record(plan, batch, work, lane)
+        if work[JOB, lane] < 0:
+            return
+    move(plan, work, lane, start, elapsed)
+    if empty >= 0:
+        end(plan, batch, work, lane, NEGATIVE, empty)
+        return
+    for i in range(plan.n_states):
+        if plan.kinds[i] == LOGARITHM and work[plan.states + i, lane] > LARGEST_LOGARITHM:
+            end(plan, batch, work, lane, OVERFLOW, i)
+            return
+    if root < np.inf and not _cross(plan, batch, work, lane, start, root):
+        return
+    rescale(plan, work, lane)
+    _arrive(plan, batch, work, lane, root < np.inf)
+
+
+@compiled
+def _first_undefined(plan: Plan, work: Work, lane: int) -> int:
+    """The state whose series fails at the lowest order, which is the nearest to the cause; or -1."""
+    for k in range(1, plan.order + 1):
+        for i in range(plan.n_states):
+            if not np.isfinite(work[plan.table + i * (plan.order + 1) + k, lane]):
+                return i
+    return -1
+
+
+@compiled
+def _find_roots(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -> float:
+    """Note when in the step each guard first changes side, and return the earliest; inf if none does."""
+    earliest = np.inf
+    for j in range(plan.n_guards):
+        row, side = plan.table + (plan.n_states + j) * (plan.order + 1), work[plan.sides + j, lane]
+        root, far, size = np.inf, -side, 0.0
+        for k in range(plan.order - 1, -1, -1):
+            coefficient = work[row + k, lane]
+            scratch[k] = side * coefficient
+            size += abs(coefficient)
+            if side == 0 and k and coefficient != 0:
+                root, far = 0.0, np.sign(coefficient)
+        if np.isnan(side) or not np.isfinite(size):
+            root, far = (0.0 if np.isnan(side) != np.isnan(work[row, lane]) else np.inf), np.nan
+        elif side != 0 and size > 0:
+            root = first_root(scratch, plan.order - 1, span)
+        elif side != 0:
+            root, far = 0.0, 0.0
+        work[plan.roots + j, lane], work[plan.far_sides + j, lane] = root, far
+        earliest = min(earliest, root)
+    for j in range(plan.n_guards):
+        if earliest == np.inf or work[plan.roots + j, lane] > earliest + _SAME_MOMENT * (work[T, lane] + earliest):
+            work[plan.roots + j, lane], work[plan.far_sides + j, lane] = np.inf, 0.0
+    return earliest
+
+
+@compiled
+def _first_empty(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -> tuple[float, int]:
+    """When in the step a compartment first turns negative by more than rounding, and which; or -1."""
+    when, which = span, -1
+    for i in range(plan.n_states):
+        if plan.kinds[i] == PLAIN and work[plan.lowest + i, lane] > -np.inf:
+            row, swing = plan.table + i * (plan.order + 1), 0.0
+            for k in range(plan.order, 0, -1):
+                scratch[k] = work[row + k, lane]
+                swing = (swing + abs(scratch[k])) * span
+            scratch[0] = work[row, lane] - work[plan.lowest + i, lane]
+            root = first_root(scratch, plan.order, span) if swing > scratch[0] else np.inf
+            if root < when:
+                when, which = root, i
+    return when, which
+
+
+@compiled
+def _cross(plan: Plan, batch: Batch, work: Work, lane: int, start: float, root: float) -> bool:
+    """Step just past a root, so that sqrt(max(0, x)) meets no rounded-down x. False if the guard chatters."""
+    nudge = max(1e-15 * (start + root), work[SHORTEST, lane])
+    for attempt in range(7):
+        move(plan, work, lane, start, root)
+        call(plan.probe, work, lane)
+        past = True
+        for j in range(plan.n_guards):
+            if work[plan.far_sides + j, lane] != 0:
+                margin = work[plan.far_sides + j, lane] * work[plan.guards + j, lane]
+                past &= margin == 0 or (margin > 0 and attempt > 0)
+        if past or root == 0:
+            break
+        root, nudge = root + nudge, 4 * nudge
+    for j in range(plan.n_guards):
+        if work[plan.roots + j, lane] < np.inf:
+            undefined = np.isnan(work[plan.far_sides + j, lane])
+            work[plan.sides + j, lane] = np.nan if undefined else 0.0
+            hasty = work[T, lane] - work[plan.crossed_at + j, lane] <= 1e-10 * batch.times[-1]
+            work[plan.bounces + j, lane] = work[plan.bounces + j, lane] + 1 if hasty else 0.0
+            work[plan.crossed_at + j, lane] = work[T, lane]
+            if work[plan.bounces + j, lane] > _MOST_BOUNCES:
+                end(plan, batch, work, lane, CHATTER, j)
+                return False
+    return True

@@ -1,0 +1,143 @@
+"""A system compiled: its slots laid out, and its functions turned into machine code."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from infodemic._engine import layout
+from infodemic._engine.coordinates import Logarithm, Logit, Plain
+from infodemic._engine.elementary import emit_values
+from infodemic._engine.ir import Module, Value
+from infodemic._engine.jit import MachineCode, native_lanes
+from infodemic._engine.recurrences import Rolled, Unrolled
+from infodemic._engine.series import Expansion, constants
+from infodemic._engine.step import Step
+from infodemic._engine.system import Assignments, Recipe, System
+from infodemic._model.expression import Expr, symbol
+
+# Beyond this many series times the order squared, unrolled code takes too long to compile.
+_UNROLLED_LIMIT = 20_000
+_KINDS = {Plain: layout.PLAIN, Logarithm: layout.LOGARITHM, Logit: layout.LOGIT}
+
+
+def order_for(rtol: float) -> int:
+    """The order at which a step's cost over its length is least."""
+    return max(6, round(1.5 - math.log(rtol) / 2))
+
+
+class Program:
+    def __init__(self, system: System, order: int, unrolled: bool) -> None:
+        self.system, self.order, self.lanes = system, order, native_lanes()
+        moving = {"t", *(state.slot for state in system.states)}
+        self.expansion = Expansion([*system.rates, *system.guards], moving)
+        self.slots = {name: slot for slot, name in enumerate(layout.COMMON)}
+        self._module = Module()
+        regions = self._lay_out()
+        hoisted = {c for series in self.expansion.order for c in constants(series) if c.args}
+        self._hoisted = {expr: f"constant:{i}" for i, expr in enumerate(sorted(hoisted, key=lambda c: c.rank))}
+        self._emit_helpers()
+        rows = len(self.expansion.roots) + len(self.expansion.order)
+        self.size = len(self.slots) + rows * (order + 1)
+        self._emit_step(unrolled and rows * order**2 <= _UNROLLED_LIMIT)
+        self._code = MachineCode(self._module)
+        group_of = {name: index for index, group in enumerate(system.groups) for name in group}
+        self.plan = layout.Plan(
+            order=order,
+            n_inputs=len(system.inputs),
+            n_states=len(system.states),
+            n_tallies=len(system.recipe.tallies),
+            n_guards=len(system.guards),
+            n_events=len(system.jumps),
+            n_groups=len(system.groups),
+            n_results=len(system.recipe.outputs),
+            table=len(self.slots),
+            **regions,
+            **{name: self._code.address(name) for name in ("step", "start", "probe", "report")},
+            jumps=_integers(self._code.address(f"jump{i}") for i in range(len(system.jumps))),
+            kinds=_integers(_KINDS[type(state)] for state in system.states),
+            group_of=_integers(group_of.get(state.name, -1) for state in system.states),
+        )
+
+    def slot(self, name: str) -> int:
+        return self.slots.setdefault(name, len(self.slots))
+
+    def _lay_out(self) -> dict[str, int]:
+        system = self.system
+        members: dict[str, Iterable[str]] = {
+            "inputs": system.inputs,
+            "states": [state.slot for state in system.states],
+            "lowest": [f"lowest:{state.name}" for state in system.states],
+        }
+        counts = {
+            **dict.fromkeys(("side", "guard", "former_guard", "far_side", "root", "bounce"), len(system.guards)),
+            **dict.fromkeys(("condition", "former_condition"), len(system.jumps)),
+            "depth": len(system.groups),
+            "result": len(system.recipe.outputs),
+        }
+        members |= {f"{kind}s": [f"{kind}:{i}" for i in range(count)] for kind, count in counts.items()}
+        members["crossed_at"] = [f"crossed_at:{i}" for i in range(len(system.guards))]
+        firsts = {}
+        for region, names in members.items():
+            firsts[region] = len(self.slots)
+            for name in names:
+                self.slot(name)
+        return firsts
+
+    def _emit_helpers(self) -> None:
+        system = self.system
+        probe = {name: expr for expr, name in self._hoisted.items()}
+        probe |= {f"guard:{i}": guard for i, guard in enumerate(system.guard_values)}
+        probe |= {f"condition:{i}": condition for i, condition in enumerate(system.conditions)}
+        self._emit_assignments("start", system.start)
+        self._emit_assignments("probe", probe)
+        self._emit_assignments("report", {f"result:{i}": value for i, value in enumerate(system.results)})
+        for index, jump in enumerate(system.jumps):
+            self._emit_assignments(f"jump{index}", jump)
+
+    def _emit_assignments(self, name: str, assignments: Assignments) -> None:
+        """A function on one lane that computes every value before it stores any."""
+        code = self._module.function(name, "i64 @(ptr %lane)")
+        values = emit_values(code, assignments.values(), lambda n: code.load("%lane", self.slot(n) * self.lanes))
+        for target, value in zip(assignments, values, strict=True):
+            code.store("%lane", self.slot(target) * self.lanes, value)
+        code.lines.append("ret i64 0")
+
+    def _emit_step(self, unrolled: bool) -> None:
+        code = self._module.function("step", "i64 @(ptr %work)", self.lanes)
+
+        def read(expr: Expr) -> Value:
+            if expr.op == "number":
+                return code.value(expr.value)
+            return code.load("%work", self.slots[self._hoisted.get(expr) or expr.value])
+
+        states = [symbol(state.slot) for state in self.system.states]
+        table = code.address("%work", len(self.slots))
+        series = (Unrolled if unrolled else Rolled)(code, self.expansion, states, self.order, table, read)
+        Step(self.system, series, lambda name, value: code.store("%work", self.slots[name], value)).emit()
+
+    def new_work(self, rtol: float, atol: float, span: float) -> NDArray[np.float64]:
+        spare = np.zeros(self.size * self.lanes + 8)
+        aligned = -spare.ctypes.data % 64 // 8
+        work = spare[aligned : aligned + self.size * self.lanes].reshape(self.size, self.lanes)
+        work[layout.SHORTEST] = 1e-24 * span
+        work[layout.LOG_RATIO] = math.log2(rtol) / self.order - 0.15
+        work[layout.NEGLIGIBLE] = max(atol / rtol, 1e-200)
+        work[layout.RELATIVE] = max(1e-9, 10 * rtol)
+        work[layout.ABSOLUTE] = 10 * atol
+        work[layout.JOB] = -1
+        return work
+
+
+def _integers(values: Iterable[int]) -> NDArray[np.int64]:
+    return np.array(list(values), dtype=np.int64)
+
+
+system_for = lru_cache(maxsize=64)(System)
+
+
+@lru_cache(maxsize=64)
+def compile_program(recipe: Recipe, order: int, unrolled: bool) -> Program:
+    return Program(system_for(recipe), order, unrolled)

@@ -1,0 +1,227 @@
+"""Code for the Taylor coefficients of every series.
+
+The rolled form loops over the orders and compiles fast; the unrolled form runs fast. Both do the same
+arithmetic in the same order, so they give the same bits.
+"""
+
+from collections.abc import Callable, Sequence
+
+from infodemic._engine.elementary import choose, function
+from infodemic._engine.ir import Code, Value
+from infodemic._engine.series import Expansion
+from infodemic._model.expression import MINUS_ONE, ONE, TIME, ZERO, Expr
+
+
+class Unrolled:
+    """Coefficients live in registers. `states` and `guards` also go to the table that the driver reads."""
+
+    def __init__(
+        self,
+        code: Code,
+        expansion: Expansion,
+        states: Sequence[Expr],
+        order: int,
+        table: str,
+        read: Callable[[Expr], Value],
+    ) -> None:
+        self.code, self.expansion, self.states = code, expansion, states
+        self.order, self.table, self.read = order, table, read
+        self.rates, self.guards = expansion.roots[: len(states)], expansion.roots[len(states) :]
+        self.derived = [series for series in expansion.order if series.op != "name" or series is TIME]
+        self.known: dict[tuple[Expr, int], Value] = {}
+        self.k = 0
+
+    def emit(self) -> None:
+        for state in self.states:
+            self.put(state, 0, self.read(state))
+        for series in self.derived:
+            self.put(series, 0, self.value(series))
+        self.advance()
+        self.higher_orders()
+
+    def higher_orders(self) -> None:
+        for k in range(1, self.order):
+            self.k = k
+            self.one_order()
+        for row, series in enumerate([*self.states, *self.guards]):
+            for k in range(self.order + (row < len(self.states))):
+                self.code.store(self.table, row * (self.order + 1) + k, self.at(series, k))
+
+    def one_order(self) -> None:
+        for series in self.derived:
+            self.put(series, None, self.coefficient(series))
+        self.advance()
+
+    def at(self, series: Expr, k: int | None = None) -> Value:
+        """Coefficient `k`, by default that of the order in hand."""
+        return self.known[series, self.k if k is None else k]
+
+    def previous(self, series: Expr) -> Value:
+        return self.at(series, self.k - 1)
+
+    def put(self, series: Expr, k: int | None, value: Value) -> None:
+        self.known[series, self.k if k is None else k] = value
+
+    def advance(self) -> None:
+        for state, rate in zip(self.states, self.rates, strict=True):
+            self.put(state, self.k + 1, self.at(rate) * (1 / (self.k + 1)) if self.k else self.at(rate))
+
+    def times_k(self, value: Value) -> Value:
+        return value * float(self.k) if self.k > 1 else value
+
+    def over_k(self, value: Value) -> Value:
+        return value * (1 / self.k) if self.k > 1 else value
+
+    def first_order_only(self) -> Value:
+        return self.code.value(float(self.k == 1))
+
+    def interior(self, a: Expr, b: Expr) -> Value | None:
+        """The sum of a[j] b[k - j] for 0 < j < k, from the middle out, so that the newest terms come last."""
+        k, total = self.k, None
+        for j in range((k - 1) // 2, 0, -1):
+            total = self.plus(total, self.at(a, j), self.at(b, k - j))
+            if a is not b:
+                total = self.plus(total, self.at(a, k - j), self.at(b, j))
+        if total and a is b:
+            total += total
+        return total if k % 2 else self.plus(total, self.at(a, k // 2), self.at(b, k // 2))
+
+    def plus(self, total: Value | None, left: Value, right: Value) -> Value:
+        return left * right if total is None else self.code.fma(left, right, total)
+
+    def polynomial(self, series: Expr, degree: int, x: Value, *, magnitudes: bool = False) -> Value:
+        """The sum of series[k] x^(k - 1) for k from 1 to `degree`."""
+        terms = [abs(self.at(series, k)) if magnitudes else self.at(series, k) for k in range(degree, 0, -1)]
+        total = terms[0]
+        for term in terms[1:]:
+            total = self.code.fma(total, x, term)
+        return total
+
+    def combination(self, series: Expr, total: Value | None) -> Value:
+        for factor, operand in zip(series.args[1::2], series.args[2::2], strict=True):
+            term = self.at(operand)
+            if factor is ONE:
+                total = term if total is None else total + term
+            elif factor is MINUS_ONE:
+                total = -term if total is None else total - term
+            else:
+                total = self.plus(total, self.read(factor), term)
+        return total or self.code.value(0.0)
+
+    def value(self, series: Expr) -> Value:
+        """Coefficient 0."""
+        code, args = self.code, series.args
+        match series.op:
+            case "name":
+                return self.read(series)
+            case "linear":
+                return self.combination(series, None if args[0] is ZERO else self.read(args[0]))
+            case "product":
+                return self.at(args[0]) * self.at(args[1])
+            case "reciprocal":
+                return function("inverse", self.at(args[0])) if series.value else code.value(1.0) / self.at(args[0])
+            case "choice":
+                return choose(self.read(args[0]), self.at(args[1]), self.at(args[2]))
+            case "weighted":
+                return code.value(0.0)
+        argument = self.at(args[0].args[0])
+        if series.value == "pow":
+            return code.libm("pow", argument, self.read(args[1]))
+        return function(series.value, argument)
+
+    def coefficient(self, series: Expr) -> Value:
+        """The coefficient of the order in hand, which is above 0."""
+        code, args = self.code, series.args
+        match series.op:
+            case "name":
+                return self.first_order_only()
+            case "linear":
+                return self.combination(series, None)
+            case "product":
+                a, b = args
+                if a is b:
+                    return self.plus(self.interior(a, a), self.at(a, 0) * 2.0, self.at(a))
+                return self.plus(self.plus(self.interior(a, b), self.at(a, 0), self.at(b)), self.at(a), self.at(b, 0))
+            case "reciprocal":
+                first = self.at(series, 0)
+                return self.plus(self.interior(series, args[0]), first, self.at(args[0])) * -first
+            case "choice":
+                return code.select(code.compare("oeq", self.read(args[0]), 0.0), self.at(args[2]), self.at(args[1]))
+            case "weighted":
+                if args[0] in self.states:
+                    return self.previous(self.rates[self.states.index(args[0])])
+                return self.times_k(self.at(args[0]))
+        slope = self.expansion.slopes[series]
+        return self.over_k(self.plus(self.interior(args[0], slope), self.at(args[0]), self.at(slope, 0)))
+
+
+class Rolled(Unrolled):
+    """Every series has a row of the table, and one loop runs over the orders."""
+
+    def emit(self) -> None:
+        self.rows = {state: row for row, state in enumerate(self.states)}
+        self.rows |= {series: len(self.expansion.roots) + row for row, series in enumerate(self.derived)}
+        self.column = self.table  # the table, shifted to the order in hand
+        self.counter = "0"
+        super().emit()
+
+    def higher_orders(self) -> None:
+        code = self.code
+        with code.loop(1, self.order) as self.counter:
+            self.column = code.address(self.table, self.counter)
+            self.real_k = code.broadcast(self.counter)
+            self.inverse_k = code.value(1.0) / self.real_k
+            self.one_order()
+
+    def offset(self, series: Expr) -> int:
+        return self.rows[series] * (self.order + 1)
+
+    def at(self, series: Expr, k: int | None = None) -> Value:
+        return self.code.load(self.column if k is None else self.table, self.offset(series) + (k or 0))
+
+    def previous(self, series: Expr) -> Value:
+        return self.code.load(self.column, self.offset(series) - 1)
+
+    def put(self, series: Expr, k: int | None, value: Value) -> None:
+        self.code.store(self.column if k is None else self.table, self.offset(series) + (k or 0), value)
+
+    def advance(self) -> None:
+        code = self.code
+        share = code.value(1.0) / (code.broadcast(self.counter) + 1.0)
+        for state, rate in zip(self.states, self.rates, strict=True):
+            code.store(self.column, self.offset(state) + 1, self.at(rate) * share)
+        for row, guard in enumerate(self.guards, len(self.states)):
+            code.store(self.column, row * (self.order + 1), self.at(guard))
+
+    def times_k(self, value: Value) -> Value:
+        return value * self.real_k
+
+    def over_k(self, value: Value) -> Value:
+        return value * self.inverse_k
+
+    def first_order_only(self) -> Value:
+        return self.code.select(self.code.compare("oeq", self.real_k, 1.0), 1.0, 0.0)
+
+    def interior(self, a: Expr, b: Expr) -> Value:
+        code, name = self.code, "square" if a is b else "product"
+        if name not in code.module.functions:
+            _emit_interior(code.module.function(name, "internal $ @(ptr %a, ptr %b, i64 %k)", code.lanes), a is b)
+        rows = (f"ptr {code.address(self.table, self.offset(series))}" for series in (a, b))
+        return code.call(name, *rows, f"i64 {self.counter}")
+
+
+def _emit_interior(code: Code, square: bool) -> None:
+    pairs = code.emit(f"lshr i64 {code.emit('sub i64 %k, 1')}, 1")
+
+    def add_pair(done: str, total: Value) -> Value:
+        low = code.emit(f"sub i64 {pairs}, {done}")
+        high = code.emit(f"sub i64 %k, {low}")
+        total = code.fma(code.load("%a", low), code.load("%b", high), total)
+        return total if square else code.fma(code.load("%a", high), code.load("%b", low), total)
+
+    total = code.accumulate(0, pairs, add_pair)
+    total = total + total if square else total
+    middle = code.emit("lshr i64 %k, 1")
+    with_middle = code.fma(code.load("%a", middle), code.load("%b", middle), total)
+    odd = code.emit("trunc i64 %k to i1")
+    code.finish(code.real(f"select i1 {odd}, {code.typed(total)}, {code.typed(with_middle)}"))

@@ -1,0 +1,146 @@
+"""Code for one whole Taylor step in every lane: coefficients, step size, and the move itself."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+
+from infodemic._engine.coordinates import Logarithm, Plain
+from infodemic._engine.elementary import rough_exp2, rough_log2
+from infodemic._engine.groups import LIFT_BELOW, LOWER_ABOVE
+from infodemic._engine.ir import Value
+from infodemic._engine.layout import LARGEST_LOGARITHM
+from infodemic._engine.recurrences import Unrolled
+from infodemic._engine.system import System
+from infodemic._model.algebra import substitute
+from infodemic._model.expression import ZERO, Expr, symbol
+
+_TINY = 1e-300
+# Nothing damps an error in a logarithm, so it gets a tenth of the tolerance: 5% more steps, a tenth the error.
+_LOG_WEIGHT = 10.0
+
+
+class Step:
+    """Moves each lane that has nothing to report, and returns a bit for each of the others."""
+
+    def __init__(self, system: System, series: Unrolled, write: Callable[[str, Value], None]) -> None:
+        self.system, self.series, self.write = system, series, write
+        self.code, self.order = series.code, series.order
+
+    def slot(self, name: str) -> Value:
+        return self.series.read(symbol(name))
+
+    def emit(self) -> None:
+        code, series = self.code, self.series
+        series.emit()
+        t = self.slot("t")
+        peaks = [
+            reduce(code.larger, [abs(series.at(symbol(f"y:{name}"), 0)) for name in group])
+            for group in self.system.groups
+        ]
+        shortest = code.larger(abs(t) * 2e-15, self.slot("step:shortest"))
+        size = code.smaller(self.accurate_size(peaks), code.larger(self.cautious_size(), shortest))
+        size = code.smaller(size, self.slot("step:reach") - t)
+        moves = [series.polynomial(state, self.order, size) * size for state in series.states]
+        ends = [series.at(state, 0) + move for state, move in zip(series.states, moves, strict=True)]
+        alarms = [
+            code.compare("oge", size, self.slot("step:stop") - t),
+            code.compare("ueq", abs(reduce(Value.__add__, moves)), math.inf),
+            *self.state_alarms(ends, size),
+            *self.group_alarms(peaks),
+            *(self.guard_alarm(index, size) for index in range(len(series.guards))),
+        ]
+        alarm = reduce(lambda a, b: code.logic("or", a, b), alarms)
+        self.write("step:size", size)
+        self.write("t", code.select(alarm, t, t + size))
+        for state, end in zip(series.states, ends, strict=True):
+            self.write(state.value, code.select(alarm, series.at(state, 0), end))
+        bits = code.emit(f"bitcast {code.vector('i1')} {alarm} to i{code.lanes}")
+        code.lines.append(f"ret i64 {code.emit(f'zext i{code.lanes} {bits} to i64')}")
+
+    def log_radius(self, weighted: list[tuple[Expr, Value]], k: int) -> Value:
+        """log2 of the step at which the largest weighted term of order k would be 1."""
+        terms = [abs(self.series.at(s, k)) * w for s, w in weighted]
+        # Starting from 0 drops the NaN of a branch that is not taken.
+        largest = reduce(lambda most, term: self.code.larger(term, most), terms, self.code.value(0.0))
+        return rough_log2(largest) * (-1 / k)
+
+    def log_size(self, weighted: list[tuple[Expr, Value]], degree: int) -> Value:
+        # Symmetry can make the last two coefficients vanish, so the two before them have a weaker say.
+        radii = [self.log_radius(weighted, degree - back) for back in range(4)]
+        weaker = self.code.smaller(radii[2], radii[3]) + 0.6
+        return reduce(self.code.smaller, [weaker, *radii[:2]]) + self.slot("step:log_ratio")
+
+    def accurate_size(self, peaks: list[Value]) -> Value:
+        """The step that keeps each state's error within rtol of its own size, plus atol."""
+        code, negligible = self.code, self.slot("step:negligible")
+        floors: dict[str, Value] = {}
+        for group, peak in zip(self.system.groups, peaks, strict=True):
+            # atol must not hide a whole group, because its depth decides when it returns.
+            share = code.select(code.compare("oeq", peak, 0.0), 1.0, code.smaller(peak, 1.0))
+            floors |= dict.fromkeys(group, code.fma(negligible, share, _TINY))
+        weighted: list[tuple[Expr, Value]] = []
+        for state, series in zip(self.system.states, self.series.states, strict=True):
+            scale = abs(self.series.at(series, 0)) + floors.get(state.name, negligible)
+            weighted.append((series, code.value(1.0) / scale if type(state) is Plain else code.value(_LOG_WEIGHT)))
+        return rough_exp2(self.log_size(weighted, self.order))
+
+    def cautious_size(self) -> Value:
+        """The step over which the guards stay accurate, and no function leaves what its series can see."""
+        code, series = self.code, self.series
+        sizes = []
+        limited: list[tuple[Expr, Value]] = []
+        for (kind, _), argument in series.expansion.limits.items():
+            now = series.at(argument, 0)
+            if kind == "base":
+                room = code.fma(abs(now), 0.4, _TINY)
+            else:
+                room = code.larger((abs(now) if kind == "saturating" else -now) * (1 / 6), 3.0)
+            limited.append((argument, code.value(1.0) / room))
+        if limited:
+            sizes += [self.log_radius(limited, k) for k in range(1, 5)]
+        if series.guards:
+            one = code.value(1.0)
+            sizes.append(
+                self.log_size([(g, one / (abs(series.at(g, 0)) + _TINY)) for g in series.guards], self.order - 1)
+            )
+        return rough_exp2(reduce(code.smaller, sizes)) if sizes else code.value(math.inf)
+
+    def state_alarms(self, ends: list[Value], size: Value) -> list[str]:
+        code, alarms = self.code, []
+        compartments = self.system.recipe.equations.compartments
+        for state, series, end in zip(self.system.states, self.series.states, ends, strict=True):
+            if isinstance(state, Logarithm):
+                alarms.append(code.compare("ogt", end, LARGEST_LOGARITHM))
+            elif type(state) is Plain and state.name in compartments:
+                least = end
+                if self.leaks(state.name):
+                    least = self.series.at(series, 0) - self.swing(series, self.order, size)
+                alarms.append(code.compare("olt", least, self.slot(f"lowest:{state.name}")))
+        return alarms
+
+    def leaks(self, name: str) -> bool:
+        """Whether the compartment could dip below 0 and back within a step."""
+        drains = [
+            part.rate
+            for part in self.system.recipe.equations.transitions
+            if name in part.change and part.change[name].value != 1
+        ]
+        return any(rate is not ZERO for rate in substitute(drains, {symbol(name): ZERO}))
+
+    def swing(self, series: Expr, degree: int, size: Value) -> Value:
+        """A bound on how far the series moves within the step."""
+        return self.series.polynomial(series, degree, size, magnitudes=True) * size
+
+    def group_alarms(self, peaks: list[Value]) -> list[str]:
+        code, alarms = self.code, []
+        for index, peak in enumerate(peaks):
+            lifted = code.compare("ogt", self.slot(f"depth:{index}"), 0.0)
+            alarms.append(code.logic("and", code.compare("olt", peak, LIFT_BELOW), code.compare("ogt", peak, 0.0)))
+            alarms.append(code.logic("and", lifted, code.compare("ogt", peak, LOWER_ABOVE)))
+        return alarms
+
+    def guard_alarm(self, index: int, size: Value) -> str:
+        code, guard, side = self.code, self.series.guards[index], self.slot(f"side:{index}")
+        margin, swing = self.series.at(guard, 0) * side, self.swing(guard, self.order - 1, size)
+        resting = code.logic("and", code.compare("oeq", side, 0.0), code.compare("oeq", swing, 0.0))
+        return code.logic("xor", code.compare("ule", margin, swing), resting)

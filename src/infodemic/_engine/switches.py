@@ -1,0 +1,80 @@
+"""Tests whose truth can change during a run.
+
+Each becomes a guard, a smooth function whose roots the integrator finds, and a slot that holds its side:
+-1, 0 or 1. Between roots the equations read the slot, and so are smooth.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from infodemic._model.algebra import (
+    TESTS,
+    add,
+    all_of,
+    apply,
+    divide,
+    exceeds,
+    multiply,
+    negate,
+    rebuild,
+    substitute,
+    subtract,
+    untrue,
+    where,
+)
+from infodemic._model.calculus import derivative
+from infodemic._model.expression import MINUS_ONE, ONE, TIME, ZERO, Expr, fold, symbol, walk
+
+EventRule = tuple[Expr, Mapping[str, Expr]]
+
+
+def _oriented(test: Expr) -> tuple[Expr, Expr]:
+    """The test's guard and sign, chosen so that x > a and x < a share one guard."""
+    ahead, behind = add(test.args[0]), add(negate(test.args[0]))
+    return (ahead, ONE) if ahead.rank <= behind.rank else (behind, MINUS_ONE)
+
+
+class Switches:
+    def __init__(self, moving: Collection[str]) -> None:
+        self.moving = {*moving, "t"}
+        self.guards: dict[Expr, Expr] = {}  # as declared, and with the tests inside it latched
+        self.sides: dict[Expr, str] = {}
+
+    def latch(self, roots: Iterable[Expr]) -> list[Expr]:
+        """The expressions, reading each changeable test from its slot."""
+
+        def visit(expr: Expr, parts: list[tuple[Expr, bool]]) -> tuple[Expr, bool]:
+            args = [latched for latched, _ in parts]
+            moves = any(flag for _, flag in parts) or (expr.op == "name" and expr.value in self.moving)
+            if expr.op in TESTS and moves:
+                guard, sign = _oriented(expr)
+                self.guards.setdefault(guard, multiply(sign, args[0]))
+                side = self.sides.setdefault(guard, f"side:{len(self.sides)}")
+                return apply(expr.op, multiply(sign, symbol(side))), False
+            return (expr if tuple(args) == expr.args else rebuild(expr, args)), moves
+
+        return [latched for latched, _ in fold(roots, visit)]
+
+
+def with_sliding(rates: Mapping[str, Expr], guard: Expr, mode: str) -> tuple[dict[str, Expr], list[EventRule]]:
+    """Rates that follow the guard's zero surface while both sides push into it, as Filippov defined.
+
+    Also gives the two events that turn the slot `mode` on and off.
+    """
+    tests = {test: _oriented(test) for test in walk(rates.values()) if test.op in TESTS}
+    fields, speeds = [], []
+    for side in ONE, MINUS_ONE:
+        truths = {test: apply(test.op, multiply(side, sign)) for test, (g, sign) in tests.items() if g is guard}
+        fields.append(substitute(rates.values(), truths))
+        speeds += derivative([guard], {**dict(zip(map(symbol, rates), fields[-1], strict=True)), TIME: ONE})
+    from_above, from_below = speeds
+    weight = divide(from_below, subtract(from_below, from_above))
+    sliding = apply("positive", symbol(mode))
+    blended = {
+        name: rate if above is below else where(sliding, add(below, multiply(weight, subtract(above, below))), rate)
+        for (name, rate), above, below in zip(rates.items(), *fields, strict=True)
+    }
+    trapped = all_of(exceeds(ZERO, from_above), exceeds(from_below, ZERO))
+    return blended, [
+        (all_of(untrue(sliding), apply("zero", guard), trapped), {mode: ONE}),
+        (all_of(sliding, untrue(trapped)), {mode: ZERO}),
+    ]

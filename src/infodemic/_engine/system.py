@@ -1,0 +1,123 @@
+"""Equations restated over the integrator's slots: coordinates, guards, and what each moment assigns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from infodemic._engine import coordinates
+from infodemic._engine.coordinates import Logit, Plain
+from infodemic._engine.groups import LIFT, find_groups
+from infodemic._engine.switches import EventRule, Switches, with_sliding
+from infodemic._model.algebra import add, apply, as_truth, multiply, substitute, where
+from infodemic._model.equations import Equations, initial_total, tally
+from infodemic._model.expression import ONE, ZERO, Expr, names_in, number, symbol
+
+Assignments = Mapping[str, Expr]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides the machine code. Values of parameters do not."""
+
+    equations: Equations
+    tallies: tuple[str, ...] = ()  # flows whose amounts are reported
+    scheduled: frozenset[str] = frozenset()  # parameters that are step functions
+    zero_parameters: frozenset[str] = frozenset()
+    unbounded: frozenset[str] = frozenset()  # states found outside the range of a logit
+    sliding: tuple[Expr, ...] = ()  # guards found to trap the state
+
+    @property
+    def changing(self) -> list[str]:
+        """The parameters that may change during a run."""
+        assigned = {name for _, changes in self.equations.events.values() for name in changes}
+        return sorted((assigned | self.scheduled) - self.equations.rates.keys())
+
+    @property
+    def outputs(self) -> list[str]:
+        return [*self.equations.rates, *map(tally, self.tallies), *self.changing]
+
+
+class System:
+    """The states come in the equations' order, followed by the tallies."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        equations = recipe.equations
+        rates, events = self._with_modes()
+        used = names_in(*rates.values(), *(e for when, sets in events for e in (when, *sets.values())))
+        totals = [initial_total(layer) for layer in equations.compartments.values()]
+        internal = {"t", *self.modes, *map(tally, recipe.tallies)}
+        self.inputs = [n for n in dict.fromkeys([*rates, *used, *totals, *recipe.changing]) if n not in internal]
+        fixed = set(self.inputs) - rates.keys() - set(recipe.changing)
+        self.states = [
+            coordinates.choose(name, rate, fixed, logit=name not in recipe.unbounded) for name, rate in rates.items()
+        ]
+        plain = {s.name: s.rate for s in self.states[: len(equations.rates)] if type(s) is Plain}
+        self.groups = find_groups(plain, recipe.zero_parameters)
+
+        smooth = {symbol(state.name): state.smooth for state in self.states}
+        self.exact = {symbol(state.name): state.exact for state in self.states}
+        switches = Switches(rates)
+        self.rates = substitute(switches.latch(state.rate for state in self.states), smooth)
+        self.conditions = switches.latch(when for when, _ in events)
+        self.declared_guards = list(switches.guards)
+        guards = dict(switches.guards)
+        for guard, mode in zip(recipe.sliding, self.modes, strict=True):
+            if guard in guards:
+                guards[guard] = where(apply("positive", symbol(mode)), ZERO, guards[guard])
+        self.guards = substitute(guards.values(), smooth)
+        self.guard_values = substitute(guards.values(), self.exact)
+        self.jumps = [self._jump(changes) for _, changes in events]
+
+    def _with_modes(self) -> tuple[dict[str, Expr], list[EventRule]]:
+        equations = self.recipe.equations
+        rates = dict(equations.rates)
+        for flow in self.recipe.tallies:
+            rates[tally(flow)] = add(*(part.rate for part in equations.transitions if part.flow == flow))
+        self.modes = [f"sliding:{i}" for i in range(len(self.recipe.sliding))]
+        events: list[EventRule] = []
+        for when, changes in equations.events.values():
+            # A jump that moves a guard throws the state off its surface.
+            slides = zip(self.modes, self.recipe.sliding, strict=True)
+            ended = {mode: ZERO for mode, guard in slides if changes.keys() & set(names_in(guard))}
+            events.append((as_truth(when), {**changes, **ended}))
+        for guard, mode in zip(self.recipe.sliding, self.modes, strict=True):
+            rates, own_events = with_sliding(rates, guard, mode)
+            events += own_events
+        return rates, events
+
+    def _jump(self, changes: Assignments) -> Assignments:
+        by_name = {state.name: state for state in self.states}
+        slots: dict[str, Expr] = {}
+        for name, value in changes.items():
+            slots |= by_name[name].jump(value) if name in by_name else {name: value}
+        return dict(zip(slots, substitute(slots.values(), self.exact), strict=True))
+
+    @property
+    def start(self) -> Assignments:
+        """From the inputs to the slots of a fresh run."""
+        slots = dict.fromkeys(self.modes, ZERO)
+        for state in self.states:
+            slots |= state.assign(symbol(state.name) if state.name in self.inputs else ZERO)
+            if layer := self.recipe.equations.compartments.get(state.name):
+                total = symbol(initial_total(layer))
+                size = where(apply("positive", total), total, ONE)
+                slots[f"lowest:{state.name}"] = multiply(
+                    number(-1), add(multiply(symbol("slack:relative"), size), symbol("slack:absolute"))
+                )
+            else:
+                slots[f"lowest:{state.name}"] = number(-math.inf)
+        return slots
+
+    @property
+    def results(self) -> list[Expr]:
+        """The recipe's outputs."""
+        values = {name: self.exact.get(symbol(name), symbol(name)) for name in self.recipe.outputs}
+        for index, group in enumerate(self.groups):
+            shrink = apply("exp", multiply(number(-math.log(LIFT)), symbol(f"depth:{index}")))
+            values |= {name: multiply(values[name], shrink) for name in group}
+        return list(values.values())
+
+    @property
+    def logits(self) -> list[str]:
+        return [state.name for state in self.states if isinstance(state, Logit)]

@@ -1,0 +1,44 @@
+"""One run of the well-mixed differential equations."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from infodemic._engine.integrator import Array, Integrator
+from infodemic._errors import ComputationError, warn
+from infodemic._model.expression import Expr, symbol
+from infodemic._model.model import Model
+from infodemic._simulation.options import check_size
+
+
+def reported(model: Model) -> dict[str, Expr]:
+    """What a result holds: states, observables, and the parameters that change during a run."""
+    assigned = {name for event in model.events.values() for name in event.set}
+    changing = {name: symbol(name) for name, p in model.parameters.items() if p.steps or name in assigned}
+    return {**model._equations.reported, **model._equations.observables, **changing}
+
+
+def solve(model: Model, times: Array, population: float | None, rtol: float, atol: float) -> dict[str, Array]:
+    wanted = reported(model)
+    rates = {f"rate:{i}": part.rate for i, part in enumerate(model._equations.transitions)}
+    check_size([len(times), 2 * len(wanted) + len(rates)], "Ask for fewer times.")
+    runs = Integrator(model, wanted | rates, times, population=population, rtol=rtol, atol=atol).run({})
+    if runs.failures:
+        raise ComputationError(f"model '{model.name}': {runs.failures[0]}")
+    values = {name: value[0] for name, value in runs.values.items()}
+    _warn_of_oddities(model, times, values)
+    return {name: values[name] for name in wanted}
+
+
+def _warn_of_oddities(model: Model, times: Array, values: Mapping[str, Array]) -> None:
+    backwards = {}
+    for i, part in enumerate(model._equations.transitions):
+        rate = values[f"rate:{i}"]
+        if (negative := rate < -1e-9 * np.abs(rate).max()).any():
+            backwards[part.flow] = times[negative.argmax()]
+    for flow, time in backwards.items():
+        warn(f"flow '{flow}' has a negative rate at t = {time:g}, so it runs backwards. It is not clipped.")
+    for name in model.observables:
+        # At time 0 nothing has flowed yet, so a ratio of flows is rightly undefined there.
+        if (undefined := ~np.isfinite(values[name]) & (times > 0)).any():
+            warn(f"observable '{name}' is not a finite number at t = {times[undefined.argmax()]:g}.")

@@ -1,0 +1,90 @@
+"""Arguments that every kind of simulation shares."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from infodemic._errors import InputError
+from infodemic._model.checks import POPULATION
+from infodemic._model.entry import Entry
+from infodemic._model.model import Model
+from infodemic._version import __version__
+
+MAX_TIMES = 10_000_000
+MAX_RESULT_BYTES = 8e9
+RESULT_FORMAT = 1
+
+
+def positive(name: str, value: Any) -> float:
+    entry = Entry(value, (name,))
+    if entry.number() <= 0:
+        raise entry.wrong("a number above 0")
+    return entry.number()
+
+
+def numbers(name: str, values: ArrayLike) -> NDArray[np.float64]:
+    """A list of finite numbers that is not empty."""
+    try:
+        array = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise Entry(values, (name,)).wrong("a list of finite numbers")
+    return array
+
+
+def output_times(until: float | None, step: float | None, times: ArrayLike | None) -> NDArray[np.float64]:
+    if times is not None:
+        if until is not None or step is not None:
+            raise InputError(
+                "times lists every output time, so it cannot go with until or step. Give one or the other."
+            )
+        chosen = numbers("times", times)
+        if chosen[0] < 0 or (np.diff(chosen) <= 0).any():
+            raise InputError("times must rise, from 0 or later: a run starts at time 0. Sort them, and drop repeats.")
+        return chosen
+    if until is None:
+        raise InputError("say how long to run: give until (--until T) or times (--times A,B,C).")
+    until = positive("until", until)
+    step = _default_step(until) if step is None else positive("step", step)
+    if until / step >= MAX_TIMES:
+        raise InputError(f"until / step is {until / step:.3g}, and the limit is {MAX_TIMES:,} times. Raise step.")
+    grid = np.arange(math.ceil(until / step * (1 - 1e-12))) * step
+    decimals = len(np.format_float_positional(step).partition(".")[2])
+    # Without rounding, three steps of 0.1 would not be found under the label 0.3.
+    return np.append(grid.round(decimals) if decimals <= 9 else grid, until)
+
+
+def _default_step(until: float) -> float:
+    """One unit of time if that gives a smooth curve of a handy size, and otherwise another power of ten."""
+    return 1.0 if 50 <= until <= 20_000 else float(f"1e{math.floor(math.log10(until / (50 if until < 50 else 2000)))}")
+
+
+def with_population(model: Model, population: float | None) -> tuple[Model, float | None]:
+    """A model's own parameter of that name takes the value."""
+    if population is None:
+        return model, None
+    population = positive("population", population)
+    return (model.with_values(population=population) if POPULATION in model.parameters else model), population
+
+
+def check_size(shape: Sequence[int], mend: str) -> None:
+    size = 8 * math.prod(shape)
+    if size > MAX_RESULT_BYTES:
+        raise InputError(
+            f"the result would take {size / 1e9:.3g} GB, and the limit is {MAX_RESULT_BYTES / 1e9:g} GB. {mend}"
+        )
+
+
+def provenance(model: Model, **settings: Any) -> dict[str, Any]:
+    """The attributes that let a stored result be understood and repeated."""
+    return {
+        "format": RESULT_FORMAT,
+        "infodemic_version": __version__,
+        "model": model.name,
+        "model_toml": model.to_toml(),
+        **{name: value for name, value in settings.items() if value is not None},
+    }
