@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from infodemic._cli import main
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -25,3 +27,15 @@ def public_data():
 def reference():
     """The folder of independently computed values."""
     return _shared("reference")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run a command line, and give its exit status, standard output and standard error."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -7,11 +7,23 @@ from infodemic._errors import ComputationError, InfodemicError, InfodemicWarning
 from infodemic._version import __version__
 
 if TYPE_CHECKING:
+    from infodemic._catalog import load, models
     from infodemic._data import Series, data
+    from infodemic._model import Model
+    from infodemic._simulation.simulate import simulate
+    from infodemic._simulation.sweep import sweep
+    from infodemic._views.show import show
 
 # Names load on first use, so that `infodemic --help` does not wait for NumPy, pandas and LLVM.
 _HOMES = {
+    "_analysis": ("bifurcations", "cycle", "equilibria", "phase_plane", "slow_fast", "thresholds"),
+    "_catalog": ("load", "models"),
     "_data": ("Series", "data"),
+    "_data.networks": ("network",),
+    "_model": ("Model",),
+    "_simulation.simulate": ("simulate",),
+    "_simulation.sweep": ("sweep",),
+    "_views.show": ("show",),
 }
 
 __all__ = [
@@ -19,9 +31,15 @@ __all__ = [
     "InfodemicError",
     "InfodemicWarning",
     "InputError",
+    "Model",
     "Series",
     "__version__",
     "data",
+    "load",
+    "models",
+    "show",
+    "simulate",
+    "sweep",
 ]
 
 

@@ -49,6 +49,4 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(
-            f"{purpose} needs {module}. Install it with: pip install 'infodemic[{extra}]'"
-        ) from None
+        raise InputError(f"{purpose} needs {module}. Install it with: pip install 'infodemic[{extra}]'") from None

@@ -44,9 +44,7 @@ def test_pure_growth_could_be_either():
 
 
 def test_a_neighbouring_column_settles_it():
-    assert not data(
-        pd.DataFrame({"cases": GROWTH, "total_cases": GROWTH.cumsum()}), column="cases"
-    ).cumulative
+    assert not data(pd.DataFrame({"cases": GROWTH, "total_cases": GROWTH.cumsum()}), column="cases").cumulative
     assert data(pd.DataFrame({"cases": GROWTH.cumsum(), "new_cases": GROWTH}), column="cases").cumulative
 
 

@@ -91,9 +91,7 @@ def test_day_or_month_first_is_never_a_coin_toss(read, refusal):
 
 
 def test_bad_times(refusal):
-    assert "line 3, column 'date': there is no such date" in refusal(
-        column_of_times("2021-02-28", "2021-02-29")
-    )
+    assert "line 3, column 'date': there is no such date" in refusal(column_of_times("2021-02-28", "2021-02-29"))
     assert "no such date" in refusal(column_of_times("13/01/2020", "14/01/2020", "01/15/2020"))
     assert "not a date with a year" in refusal(column_of_times("Mar 1", "Mar 2"))
     assert "does not fit" in refusal(column_of_times("2020-03-01"), date_format="%d/%m/%Y")

@@ -70,6 +70,5 @@ def choose_column(table: Table, options: list[int], hint: str | None, notes: lis
         notes.append(f"Values are from '{table.header[plain[0]]}' (FILE#COLUMN chooses another).")
         return plain[0]
     raise InputError(
-        f"{table.name}: several columns hold numbers. Choose one with FILE#COLUMN or --column: "
-        f"{listing(titles, 80)}."
+        f"{table.name}: several columns hold numbers. Choose one with FILE#COLUMN or --column: {listing(titles, 80)}."
     )

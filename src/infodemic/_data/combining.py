@@ -67,19 +67,12 @@ class Combiner:
                 if len(known) > 1:
                     return column
             return None
-        pairs = {
-            n: len(set(zip(times, self.table.cells[points.row, n], strict=True)))
-            for n in varying + self.labels
-        }
+        pairs = {n: len(set(zip(times, self.table.cells[points.row, n], strict=True))) for n in varying + self.labels}
         return next((n for n, count in pairs.items() if count > distinct), None)
 
     def _chosen_label(self, column: int, labels: list[str]) -> str | None:
         title = self.table.header[column]
-        if (
-            column not in self.regions + self.summed
-            and self.hint
-            and (match := best_match(labels, self.hint))
-        ):
+        if column not in self.regions + self.summed and self.hint and (match := best_match(labels, self.hint)):
             self.notes.append(f"Took the rows whose '{title}' is {match}, which matches '{self.hint}'.")
             self.name = match
             return match
@@ -120,9 +113,7 @@ class Combiner:
                 values[time < group.time[0]] = 0  # a place has no rows before its first case
                 values[np.searchsorted(time, group.time)] = group.value
         if (total := self._total_among(column, groups, grid)) is not None:
-            self.notes.append(
-                f"Took the rows whose '{title}' is {total or 'blank'}, the total of the others."
-            )
+            self.notes.append(f"Took the rows whose '{title}' is {total or 'blank'}, the total of the others.")
             return groups[total]
         self._check_additive(column, list(groups), grid)
         reporting = ~np.isnan(grid).all(axis=1)
@@ -130,9 +121,7 @@ class Combiner:
         names = listing((label or "(blank)" for label in groups), 4)
         self.notes.append(f"Summed {len(groups)} values of '{title}': {names}.")
         if np.isnan(value).any() or not reporting.all():
-            self.notes.append(
-                "The sum is missing wherever a part is; parts that are always blank are left out."
-            )
+            self.notes.append("The sum is missing wherever a part is; parts that are always blank are left out.")
         return Points(time, value, np.full(len(time), next(iter(groups.values())).row[0]))
 
     def _total_among(self, column: int, groups: dict[str, Points], grid: np.ndarray) -> str | None:
@@ -157,11 +146,7 @@ class Combiner:
             return label
         # Johns Hopkins leaves the province blank for the mainland, and lists territories beside it.
         territories = sum(bool(places.country(other)) for other in labels if other != label)
-        if (
-            column in self.summed
-            or (title, label) == ("Province/State", "")
-            or 2 * territories >= len(labels)
-        ):
+        if column in self.summed or (title, label) == ("Province/State", "") or 2 * territories >= len(labels):
             return None
         raise InputError(
             f"{self.table.name}: the rows whose '{title}' is {label or 'blank'} may be the total or one more "

@@ -31,9 +31,7 @@ def _judged(name: str, value: np.ndarray, beside: list[str], usually: bool) -> t
         return False, "its name speaks of new counts"
     if own & vocabulary.LEVEL:
         return False, "its name speaks of a level"
-    twins = [
-        other for other in beside if other != name and vocabulary.quantity(other) == vocabulary.quantity(name)
-    ]
+    twins = [other for other in beside if other != name and vocabulary.quantity(other) == vocabulary.quantity(name)]
     twin_words = {word for other in twins for word in vocabulary.telling_words(other)}
     called_total = usually or bool(own & vocabulary.TOTAL)
     if not called_total and twin_words & (vocabulary.CUMULATIVE | {"total"}):
@@ -94,8 +92,6 @@ def note_corrections(time: np.ndarray, value: np.ndarray, cumulative: bool, note
     if len(wrong):
         what = "The total falls" if cumulative else "The value is negative"
         first = plain_times(time[wrong[:1]])[0]
-        notes.append(
-            f"{what} at {len(wrong)} of the times, first at {first}; values are kept as in the file."
-        )
+        notes.append(f"{what} at {len(wrong)} of the times, first at {first}; values are kept as in the file.")
     if cumulative and (value[wrong] == 0).any():
         notes.append("The total falls to 0, which probably stands for a missing value.")

@@ -131,9 +131,7 @@ def _squared(name: str, header: list[str], body: list[Row], notes: list[str]) ->
     named = max((n + 1 for n, title in enumerate(header) if title), default=0)
     short = [line for line, cells in body if len(cells) < named]
     if short:
-        notes.append(
-            f"{len(short)} of the rows, from line {short[0]}, end early; their last cells count as blank."
-        )
+        notes.append(f"{len(short)} of the rows, from line {short[0]}, end early; their last cells count as blank.")
     limits.check_shape(name, len(body), width)
     for line, cells in body:
         if len(cells) != width:

@@ -36,9 +36,7 @@ def find_layout(
     cells, title = _time_cells(table, columns)
     rows = _dated_rows(table, cells, columns[0], notes)
     dated = [cells[row] for row in rows]
-    parsed = parse_times(
-        table, dated, title, lambda n: table.place(rows[n], columns[0]), date_format, decimal, notes
-    )
+    parsed = parse_times(table, dated, title, lambda n: table.place(rows[n], columns[0]), date_format, decimal, notes)
     if calendar_part(title) in ("week", "month") and parsed.dtype.kind == "f":
         _check_one_year(table, parsed, rows, columns[0])
     times = np.zeros(len(cells), parsed.dtype)

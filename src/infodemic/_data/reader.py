@@ -74,9 +74,7 @@ def _request(hint: str | None, options: dict[str, Any]) -> Request:
         raise InputError("`where` maps columns to values, such as {'age': '80+'}.")
     if given.get("cumulative") not in (None, True, False):
         raise InputError("`cumulative` is True, False or None.")
-    texts: dict[str, Any] = {
-        name: str(given[name]).strip() for name in ("column", "region", "time") if name in given
-    }
+    texts: dict[str, Any] = {name: str(given[name]).strip() for name in ("column", "region", "time") if name in given}
     if texts.get("region") == "":
         raise InputError("--region is empty. Give a name or an ISO code, or leave it out.")
     return Request(hint, **(given | texts))
@@ -108,9 +106,7 @@ def _from_public(source: str, request: Request, refresh: bool, file_options: dic
     if quantity:
         notes.append(f"Values are cumulative {quantity} (jhu#cases, jhu#deaths or jhu#recovered chooses).")
         cumulative = request.cumulative in (None, True)
-        return replace(
-            extract(table, replace(request, column=None, cumulative=cumulative), notes), name=quantity
-        )
+        return replace(extract(table, replace(request, column=None, cumulative=cumulative), notes), name=quantity)
     if request.column and not table.matching(request.column) and best_match(table.header, request.column):
         request = replace(request, column=None, hint=request.column)
     return extract(table, replace(request, hint=request.hint or "cases"), notes)

@@ -147,9 +147,7 @@ def _whole_of_parts(
         if len(inside) > max(1, 0.6 * len(labels)):
             notes.append(f"Region {region}: the file has its parts, in '{table.header[column]}'.")
             if strangers := [label for label in labels if label not in inside]:
-                notes.append(
-                    f"{listing(strangers, 6)} also counted as parts; check that they overlap no other."
-                )
+                notes.append(f"{listing(strangers, 6)} also counted as parts; check that they overlap no other.")
             totals = set(filter(means_total, table.labels(column, rows)))
             return Selection(table.rows_with(column, {*labels, *totals}, rows), parts)
     named = [n for n in parts if table.kind(n) is not Kind.NUMBER] or parts

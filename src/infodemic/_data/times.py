@@ -125,8 +125,7 @@ def _from_spellings(spellings: dict[str, Spelling], title: str, place: Place, no
         if day is None:
             how = f" ({_ORDERS[order]}, like the others)" if cell in unordered else ""
             raise InputError(
-                f"{place(cell)}: there is no such date as {quoted(cell)}{how}. "
-                "Correct it, or give --date-format."
+                f"{place(cell)}: there is no such date as {quoted(cell)}{how}. Correct it, or give --date-format."
             )
         moments.append((day * _DAY + own.seconds, own.zone_seconds))
     if "week" in forms and cdc_weeks:

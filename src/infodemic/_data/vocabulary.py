@@ -34,9 +34,7 @@ COUNTS = _set("count counts tests doses vaccinations vaccinated tweets posts").u
 
 DATE_WORDS = _set("date dates datum fecha datetime timestamp meldedatum")
 MAIN_TIME_NAMES = DATE_WORDS | {"time", "t", "zeit", "time value", "period", "time period"}
-WEEK_WORDS = _set(
-    "week weeks wk kw woche meldewoche kalenderwoche semaine semana epiweek yearweek isoweek yrwk"
-)
+WEEK_WORDS = _set("week weeks wk kw woche meldewoche kalenderwoche semaine semana epiweek yearweek isoweek yrwk")
 _CALENDAR_PARTS = {
     "year": _set("year years yr jahr meldejahr annee ano anno"),
     "month": _set("month months monat mois mes"),
@@ -70,9 +68,7 @@ def telling_words(name: str) -> set[str]:
 
 def quantity(name: str) -> frozenset[str]:
     """A name's words apart from new or cumulative, so that New_cases and Faelle_gesamt are alike."""
-    usual = (
-        next((key for key, own in _SYNONYMS.items() if word in own), word) for word in telling_words(name)
-    )
+    usual = (next((key for key, own in _SYNONYMS.items() if word in own), word) for word in telling_words(name))
     return frozenset(usual) - CUMULATIVE - TOTAL - NEW
 
 

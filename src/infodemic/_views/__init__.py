@@ -1,0 +1,1 @@
+"""Results and models as text, figures and files. Nothing here computes."""

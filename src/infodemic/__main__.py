@@ -1,0 +1,3 @@
+from infodemic._cli import run
+
+raise SystemExit(run())

@@ -1,0 +1,100 @@
+"""Options that several commands share, and their parsing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from infodemic._errors import InputError
+
+if TYPE_CHECKING:
+    from infodemic._model import Model
+
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name or a .toml file.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A parameter or initial value; beta=0:0.4,20:0.2 steps in time."),
+]
+Json = Annotated[bool, Option("--json", help="Print only JSON, at full precision.")]
+Out = Annotated[Path | None, Option(metavar="FILE", help="Write .csv, .parquet, .nc, .png, .svg, .pdf or .html.")]
+Until = Annotated[float | None, Option(metavar="T", help="The last time.")]
+Step = Annotated[float | None, Option(metavar="DT", help="The time between outputs.")]
+Times = Annotated[str | None, Option(metavar="A,B,C", help="The output times, in place of --until.")]
+Population = Annotated[float | None, Option(metavar="N", help="The people that a layer's initial total stands for.")]
+Joint = Annotated[bool, Option("--joint", help="Track every combination of the layers.")]
+Rtol = Annotated[float | None, Option(help="Relative tolerance of a step.  [default: 1e-10]")]
+Atol = Annotated[float | None, Option(help="Absolute tolerance of a step.  [default: 1e-100]")]
+Workers = Annotated[int | None, Option(metavar="N", help="Threads.  [default: all cores]")]
+Seed = Annotated[int | None, Option(min=0, metavar="S", help="Seed of the random numbers.")]
+Region = Annotated[str | None, Option(metavar="NAME", help="A region's name or ISO code.")]
+Where = Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep these rows; COLUMN=* sums them all.")]
+TimeColumn = Annotated[str | None, Option("--time", metavar="NAME", help="The column of times.")]
+Cumulative = Annotated[bool | None, Option("--cumulative/--no-cumulative", help="Whether counts are running totals.")]
+DateFormat = Annotated[str | None, Option(metavar="FORMAT", help="How dates are spelt, such as %d/%m/%Y.")]
+Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark.")]
+Separator = Annotated[str | None, Option(metavar="MARK", help="The separator of columns.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
+Refresh = Annotated[bool, Option("--refresh", help="Download a public source again.")]
+
+
+def pairs(flag: str, texts: Iterable[str] | None, form: str = "NAME=VALUE") -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise InputError(f"{flag} {text}: write {flag} {form}.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice, as {found[name]} and {value}. Keep one.")
+    return found
+
+
+def number(place: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{place}: '{text.strip()}' is not a finite number. Write one such as 0.5 or 1e-3.")
+    return value
+
+
+def number_list(flag: str, text: str | None) -> list[float] | None:
+    return None if text is None else [number(flag, part) for part in text.split(",")]
+
+
+def names(texts: Iterable[str] | None) -> list[str] | None:
+    """Names given by repeating an option, or with commas."""
+    return None if texts is None else [name.strip() for text in texts for name in text.split(",") if name.strip()]
+
+
+def values_to_set(settings: Iterable[str] | None) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, text in pairs("--set", settings).items():
+        steps = [part.partition(":") for part in text.split(",")]
+        if ":" in text and not all(colon for _, colon, _ in steps):
+            raise InputError(f"--set {name}={text}: write steps as TIME:VALUE,TIME:VALUE.")
+        try:
+            values[name] = float(text)
+        except ValueError:
+            values[name] = {number(f"--set {name}", time): value for time, _, value in steps} if ":" in text else text
+    return values
+
+
+def load_model(name: str, settings: Iterable[str] | None) -> Model:
+    from infodemic._catalog import load
+
+    model, values = load(name), values_to_set(settings)
+    try:
+        return model.with_values(**values)
+    except InputError as error:
+        raise InputError(f"--set: {error}") from None
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that were set, so that defaults live in the functions alone."""
+    return {name: value for name, value in options.items() if value is not None}

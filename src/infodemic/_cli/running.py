@@ -1,0 +1,118 @@
+"""simulate and sweep."""
+
+from importlib import import_module
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+import infodemic
+from infodemic._cli import options as o
+from infodemic._cli.output import check_out, deliver
+from infodemic._errors import InputError
+
+_MOST_VALUES = 100_000_000
+
+
+def _figures() -> Any:
+    return import_module("infodemic._views.run_figures")
+
+
+def simulate(
+    model: o.ModelName,
+    until: o.Until = None,
+    step: o.Step = None,
+    times: o.Times = None,
+    settings: o.Settings = None,
+    method: Annotated[str, Option(metavar="NAME", help="How to run the model.")] = "ode",
+    population: o.Population = None,
+    joint: o.Joint = False,
+    rtol: o.Rtol = None,
+    atol: o.Atol = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Run a model through time."""
+    from infodemic._views.run_text import summarise_run
+
+    check_out(out)
+    loaded = o.load_model(model, settings)
+    run = infodemic.simulate(
+        loaded,
+        until=until,
+        step=step,
+        times=o.number_list("--times", times),
+        method=method,
+        population=population,
+        joint=joint,
+        **o.given(rtol=rtol, atol=atol),
+    )
+    deliver(
+        as_json=as_json,
+        out=out,
+        summary=summarise_run(loaded, run),
+        plain=lambda: {"time": run["time"].values, "values": {k: v.values for k, v in run.data_vars.items()}},
+        numbers=lambda: run,
+        figure=lambda: _figures().time_course(loaded, run),
+    )
+
+
+def _axis(name: str, text: str) -> Any:
+    import numpy as np
+
+    place = f"--vary {name}"
+    if ":" not in text:
+        return o.number_list(place, text)
+    parts = [o.number(place, part) for part in text.split(":")]
+    if len(parts) != 3 or not parts[2].is_integer() or not 1 <= parts[2] <= _MOST_VALUES:
+        raise InputError(f"{place}={text}: write NAME=LOW:HIGH:COUNT, with a whole COUNT from 1 to {_MOST_VALUES:,}.")
+    return np.linspace(parts[0], parts[1], int(parts[2]))
+
+
+def sweep(
+    model: o.ModelName,
+    vary: Annotated[list[str], Option(metavar="NAME=LOW:HIGH:COUNT", help="An axis of the grid; or NAME=A,B,C.")],
+    until: o.Until = None,
+    step: o.Step = None,
+    times: o.Times = None,
+    settings: o.Settings = None,
+    population: o.Population = None,
+    joint: o.Joint = False,
+    rtol: o.Rtol = None,
+    atol: o.Atol = None,
+    workers: o.Workers = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Run a model at every point of a grid of values."""
+    from infodemic._views.run_text import summarise_sweep
+
+    check_out(out)
+    loaded = o.load_model(model, settings)
+    grid = infodemic.sweep(
+        loaded,
+        vary={name: _axis(name, text) for name, text in o.pairs("--vary", vary, "NAME=LOW:HIGH:COUNT").items()},
+        until=until,
+        step=step,
+        times=o.number_list("--times", times),
+        population=population,
+        joint=joint,
+        workers=workers,
+        **o.given(rtol=rtol, atol=atol),
+    )
+    deliver(
+        as_json=as_json,
+        out=out,
+        summary=summarise_sweep(loaded, grid),
+        plain=lambda: {
+            "dims": grid[loaded.states[0]].dims,
+            "coords": {name: axis.values for name, axis in grid.coords.items()},
+            "values": {name: values.values for name, values in grid.data_vars.items()},
+        },
+        numbers=lambda: grid,
+        figure=lambda: _figures().sweep_figure(loaded, grid),
+    )
+
+
+def register(app: Typer) -> None:
+    for command in simulate, sweep:
+        app.command()(command)

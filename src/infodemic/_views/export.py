@@ -1,0 +1,77 @@
+"""Writing a result to a file, in the form that its extension names."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from infodemic._errors import InputError, listing, require
+from infodemic._files import atomic, write_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+TABLES = (".csv", ".parquet", ".nc")
+FIGURES = (".png", ".svg", ".pdf", ".html")
+
+
+def check_target(path: Path, kinds: Collection[str] = (*TABLES, *FIGURES)) -> None:
+    """Refuse before the work what could not be written after it."""
+    if path.suffix.lower() not in kinds:
+        raise InputError(f"{path}: cannot tell what to write from this name. End it in one of: {listing(kinds)}.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give the name of a file.")
+    if path.suffix.lower() == ".parquet":
+        require("pyarrow", "parquet", "Writing Parquet")
+
+
+def export(path: Path, numbers: Callable[[], xr.Dataset], figure: Callable[[], Figure], summary: str = "") -> None:
+    """Only the one of `numbers` and `figure` that the extension needs is called."""
+    check_target(path)
+    if path.suffix.lower() in TABLES:
+        write_numbers(path, numbers())
+    else:
+        write_figure(path, figure(), summary)
+
+
+def write_numbers(path: Path, dataset: xr.Dataset) -> None:
+    kind = path.suffix.lower()
+    with atomic(path) as scratch:
+        if kind == ".nc":
+            dataset.to_netcdf(scratch, engine="h5netcdf")
+            return
+        frame = dataset.to_dataframe().reset_index()
+        if kind == ".parquet":
+            frame.attrs = dict(dataset.attrs)
+            frame.to_parquet(scratch, index=False)
+        else:
+            for column in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
+                frame[column] = frame[column].map(inert)
+            frame.rename(columns=inert).to_csv(scratch, index=False, lineterminator="\n")
+
+
+def inert(text: object) -> object:
+    """Keeps a spreadsheet from running a user's text as a formula."""
+    return f"'{text}" if isinstance(text, str) and text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def write_figure(path: Path, figure: Figure, summary: str = "") -> None:
+    from infodemic._views.style import render
+
+    kind = path.suffix.lower()[1:]
+    if kind != "html":
+        content = render(figure, kind)
+        with atomic(path) as scratch:
+            scratch.write_bytes(content)
+        return
+    drawing = render(figure, "svg").decode()
+    title = html.escape(summary.partition("\n")[0] or path.stem)
+    write_text(
+        path,
+        f'<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>\n'
+        "<style>body { max-width: 60em; margin: 2em auto } svg { width: 100%; height: auto }</style>\n"
+        f"{drawing[drawing.index('<svg') :]}<pre>{html.escape(summary)}</pre></html>\n",
+    )

@@ -1,0 +1,126 @@
+"""A model's equations and parameters, for people to read."""
+
+import os
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from infodemic._catalog import ModelLike, load
+from infodemic._errors import InputError, suggestion
+from infodemic._files import write_text
+from infodemic._model.expression import ZERO, Expr, node
+from infodemic._model.model import Model
+from infodemic._model.parser import parse
+from infodemic._model.parts import Parameter
+from infodemic._views import latex
+from infodemic._views.export import FIGURES, check_target, write_figure
+from infodemic._views.text import cell, table
+
+_SUFFIXES = {".txt": "text", ".tex": "latex", ".toml": "toml"}
+
+
+def show(model: ModelLike, *, format: str = "text", out: str | os.PathLike[str] | None = None) -> str:
+    """The model as "text", "latex" or "toml".
+
+    `out` also writes a file: the flow diagram (.svg, .png, .pdf, .html), or the model (.txt, .tex, .toml).
+    """
+    model = load(model)
+    writers: dict[str, Callable[[Model], str]] = {"text": as_text, "latex": as_latex, "toml": Model.to_toml}
+    if format not in writers:
+        raise InputError(f"there is no format '{format}'. {suggestion(str(format), writers)}")
+    if out is not None:
+        path = Path(out)
+        check_target(path, (*FIGURES, *_SUFFIXES))
+        if kind := _SUFFIXES.get(path.suffix.lower()):
+            write_text(path, writers[kind](model))
+        else:
+            from infodemic._views.diagram import flow_diagram
+
+            write_figure(path, flow_diagram(model), as_text(model))
+    return writers[format](model)
+
+
+def _terms(model: Model, compartment: str) -> list[tuple[bool, str]]:
+    """The rate of each flow that changes the compartment, and whether it flows in."""
+    flows = [f for f in model.flows.values() if (compartment in f.sources) != (compartment in f.targets)]
+    return [(compartment in flow.targets, flow.rate) for flow in flows]
+
+
+def _balance(model: Model, compartment: str) -> str:
+    text = ""
+    for inward, rate in _terms(model, compartment):
+        bare = parse(rate).op in ("mul", "name", "number", "pow") and not rate.startswith("-")
+        text += f" {'+' if inward else '-'} {rate if bare else f'({rate})'}"
+    return text.removeprefix(" + ").replace(" - ", "-", text.startswith(" - ")) or "0"
+
+
+def _value(parameter: Parameter) -> str:
+    return cell(parameter.value) + "".join(f", {cell(v)} from t = {cell(t)}" for t, v in parameter.steps)
+
+
+def as_text(model: Model) -> str:
+    initial = model.initial
+    equations = [[f"d{name}/dt", "= " + _balance(model, name)] for name in model._layer_of]
+    equations += [[f"d{name}/dt", "= " + variable.rate] for name, variable in model.variables.items()]
+    sections: dict[str, list[list[Any]]] = {
+        "Equations": equations,
+        "Definitions": [[name, "= " + text] for name, text in model.definitions.items()],
+        "Flows": [[name, flow] for name, flow in model.flows.items()],
+        "Parameters": [[name, "= " + _value(p), p.doc] for name, p in model.parameters.items()],
+        "Initial values": [
+            [
+                name,
+                "= " + cell(initial[name]),
+                model.variables[name].doc
+                if name in model.variables
+                else f"{model._layer_of[name]} layer" * (len(model.layers) > 1),
+            ]
+            for name in model.states
+        ],
+        "Contagions": [[k, f"in {', '.join(c.infected)}, by {', '.join(c.new)}"] for k, c in model.contagions.items()],
+        "Observables": [[name, "= " + text] for name, text in model.observables.items()],
+        "Events": [
+            [name, f"when {event.when}, set " + ", ".join(f"{k} = {v}" for k, v in event.set.items())]
+            for name, event in model.events.items()
+        ],
+    }
+    notes = [model.description, model.citation, "Tracks every combination of its layers." * model.joint]
+    blocks = [
+        "\n".join(
+            [
+                model.name + f": {model.title}" * bool(model.title),
+                *(textwrap.fill(n, 100) for n in notes if n),
+            ]
+        )
+    ]
+    blocks += [f"{heading}\n{table(rows, indent='  ')}" for heading, rows in sections.items() if rows]
+    return "\n\n".join(blocks) + "\n"
+
+
+def latex_equations(model: Model) -> list[tuple[str, str]]:
+    """The left and right side of each differential equation, definition and observable."""
+    rates: dict[str, Expr] = {}
+    for name in model._layer_of:
+        terms = [parse(rate) if inward else node("neg", [parse(rate)]) for inward, rate in _terms(model, name)]
+        rates[name] = node("add", terms) if terms else ZERO
+    rates |= {name: parse(variable.rate) for name, variable in model.variables.items()}
+    rows = [(rf"\frac{{d{{{latex.name(name)}}}}}{{dt}}", latex.formula(rate)) for name, rate in rates.items()]
+    named = [*model.definitions.items(), *model.observables.items()]
+    return rows + [(latex.name(name), latex.formula(parse(text))) for name, text in named]
+
+
+def as_latex(model: Model) -> str:
+    lines = [f"{left} &= {right}" for left, right in latex_equations(model)]
+    for event in model.events.values():
+        changes = (rf"{latex.name(k)} \leftarrow {latex.formula(parse(text))}" for k, text in event.set.items())
+        lines.append(rf"\text{{when }} {latex.formula(parse(event.when))} &: " + r",\; ".join(changes))
+    rows = [rf"${latex.name(k)}$ & {_value(p)} & {latex.escape(p.doc)} \\" for k, p in model.parameters.items()]
+    rows += [rf"${latex.name(k)}(0)$ & ${latex.number(v)}$ & initial value \\" for k, v in model.initial.items()]
+    parts = [
+        f"% {latex.escape(model.name)}; needs amsmath",
+        r"\begin{align*}",
+        " \\\\\n".join(lines),
+        r"\end{align*}",
+    ]
+    return "\n".join([*parts, "", r"\begin{tabular}{lll}", *rows, r"\end{tabular}", ""])

@@ -1,0 +1,86 @@
+"""The look that all figures share."""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours for colour-blind readers, followed by some of Paul Tol's.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INDIGO, OLIVE, WINE, TEAL, GREY, INK = "#332288", "#999933", "#882255", "#44AA99", "#888888", "#222222"
+PALETTE = (BLUE, RED, GREEN, ORANGE, PINK, SKY, INDIGO, OLIVE, WINE, TEAL, GREY)
+_USUAL = {
+    "S": BLUE,
+    "E": ORANGE,
+    "I": RED,
+    "R": GREEN,
+    "V": TEAL,
+    "U": SKY,
+    "M": PINK,
+    "Z": INDIGO,
+    "A": OLIVE,
+}
+
+_SETTINGS: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "date.converter": "concise",
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "legend.frameon": False,
+    "savefig.dpi": 150,
+    "svg.hashsalt": "infodemic",
+    "text.parse_math": False,  # a $ in a user's title is a dollar sign
+}
+
+
+@contextmanager
+def look() -> Iterator[None]:
+    """Draw and save within this, as a block or a decorator. The user's own settings are left alone."""
+    with mpl.rc_context(_SETTINGS):
+        yield
+
+
+def panels(rows: int = 1, *, width: float = 8.0, height: float = 3.0, sharex: bool = True) -> list[Axes]:
+    """A column of axes in a new figure. No window or global state is involved."""
+    figure = Figure(figsize=(width, 0.8 + height * rows))
+    return list(figure.subplots(rows, 1, sharex=sharex, squeeze=False)[:, 0])
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour for each of a model's states. The usual compartments have the same one in every model."""
+    names = list(names)
+    taken = {_USUAL[name] for name in names if name in _USUAL}
+    spare = cycle([colour for colour in PALETTE if colour not in taken])
+    return {name: _USUAL.get(name) or next(spare) for name in names}
+
+
+def legend_beside(ax: Axes) -> None:
+    lines = ax.get_legend_handles_labels()[0]
+    if 0 < len(lines) <= 24:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), ncols=1 + (len(lines) > 12))
+
+
+def time_label(unit: str) -> str:
+    return f"time ({unit.removesuffix('s')}s)" if len(unit) > 2 else f"time ({unit})" if unit else "time"
+
+
+@look()
+def render(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, metadata={"Date": None} if kind == "svg" else None)
+    return buffer.getvalue()
