@@ -14,10 +14,10 @@ from infodemic._engine.layout import (
     JOB,
     LARGEST_LOGARITHM,
     LOGARITHM,
+    LOGIT,
     NEGATIVE,
     OUTPUT,
     OVERFLOW,
-    PLAIN,
     REACH,
     SHORTEST,
     SIZE,
@@ -132,22 +132,16 @@ def _attend(plan: Plan, batch: Batch, work: Work, scratch: Work, lane: int) -> N
     blur = _SAME_MOMENT * (start + size)
     root = _find_roots(plan, work, scratch, lane, size + blur)
     elapsed = min(root, size)
-    emptied, empty = _first_empty(plan, work, scratch, lane, elapsed)
-    if empty >= 0:
-        elapsed = emptied
+    elapsed, faulty = _first_out_of_range(plan, work, scratch, lane, elapsed)
     while batch.times[int(work[OUTPUT, lane])] < (start + elapsed) * (1 - _SAME_MOMENT):
         move(plan, work, lane, start, batch.times[int(work[OUTPUT, lane])] - start)
         record(plan, batch, work, lane)
         if work[JOB, lane] < 0:
             return
     move(plan, work, lane, start, elapsed)
-    if empty >= 0:
-        end(plan, batch, work, lane, NEGATIVE, empty)
+    if faulty >= 0:
+        end(plan, batch, work, lane, OVERFLOW if plan.kinds[faulty] == LOGARITHM else NEGATIVE, faulty)
         return
-    for i in range(plan.n_states):
-        if plan.kinds[i] == LOGARITHM and work[plan.states + i, lane] > LARGEST_LOGARITHM:
-            end(plan, batch, work, lane, OVERFLOW, i)
-            return
     if root < np.inf and not _cross(plan, batch, work, lane, start, root):
         return
     rescale(plan, work, lane)
@@ -192,16 +186,17 @@ def _find_roots(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -
 
 
 @compiled
-def _first_empty(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -> tuple[float, int]:
-    """When in the step a compartment first turns negative by more than rounding, and which; or -1."""
+def _first_out_of_range(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -> tuple[float, int]:
+    """When in the step a compartment first turns negative or a logarithm overflows, and which; or span and -1."""
     when, which = span, -1
     for i in range(plan.n_states):
-        if plan.kinds[i] == PLAIN and work[plan.lowest + i, lane] > -np.inf:
+        sign, bound = (-1.0, LARGEST_LOGARITHM) if plan.kinds[i] == LOGARITHM else (1.0, work[plan.lowest + i, lane])
+        if plan.kinds[i] != LOGIT and np.isfinite(bound):
             row, swing = plan.table + i * (plan.order + 1), 0.0
             for k in range(plan.order, 0, -1):
-                scratch[k] = work[row + k, lane]
+                scratch[k] = sign * work[row + k, lane]
                 swing = (swing + abs(scratch[k])) * span
-            scratch[0] = work[row, lane] - work[plan.lowest + i, lane]
+            scratch[0] = sign * (work[row, lane] - bound)
             root = first_root(scratch, plan.order, span) if swing > scratch[0] else np.inf
             if root < when:
                 when, which = root, i

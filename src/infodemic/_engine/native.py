@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,11 @@ def entrance(function: Callable[..., Any]) -> Any:
     # Numba would notice a change only in the function's own file, not in those of its callees.
     sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
     function.__qualname__ += f"_{zlib.crc32(b''.join(path.read_bytes() for path in sources)):x}"
-    return numba.njit(cache=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    # Before it looks in its cache, Numba imports all that it can compile: 0.7 s, and needless after a hit.
+    with suppress(AttributeError):
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    return dispatcher
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import cached_property, reduce
 
 from infodemic._engine.coordinates import Logarithm, Plain
 from infodemic._engine.elementary import rough_exp2, rough_log2
@@ -10,6 +10,7 @@ from infodemic._engine.groups import LIFT_BELOW, LOWER_ABOVE
 from infodemic._engine.ir import Value
 from infodemic._engine.layout import LARGEST_LOGARITHM
 from infodemic._engine.recurrences import Unrolled
+from infodemic._engine.series import operands
 from infodemic._engine.system import System
 from infodemic._model.algebra import substitute
 from infodemic._model.expression import ZERO, Expr, symbol
@@ -92,18 +93,45 @@ class Step:
         for (kind, _), argument in series.expansion.limits.items():
             now = series.at(argument, 0)
             if kind == "base":
-                room = code.fma(abs(now), 0.4, _TINY)
+                room = code.fma(abs(now), 0.4, code.fma(self.magnitudes[argument], 1e-15, _TINY))
             else:
                 room = code.larger((abs(now) if kind == "saturating" else -now) * (1 / 6), 3.0)
             limited.append((argument, code.value(1.0) / room))
         if limited:
             sizes += [self.log_radius(limited, k) for k in range(1, 5)]
         if series.guards:
-            one = code.value(1.0)
-            sizes.append(
-                self.log_size([(g, one / (abs(series.at(g, 0)) + _TINY)) for g in series.guards], self.order - 1)
-            )
+            scales = [abs(series.at(g, 0)) + code.fma(self.magnitudes[g], 1e-6, _TINY) for g in series.guards]
+            weighted = [(g, code.value(1.0) / scale) for g, scale in zip(series.guards, scales, strict=True)]
+            sizes.append(self.log_size(weighted, self.order - 1))
         return rough_exp2(reduce(code.smaller, sizes)) if sizes else code.value(math.inf)
+
+    @cached_property
+    def magnitudes(self) -> dict[Expr, Value]:
+        """The size of what each series is computed from, and so of its rounding error.
+
+        Steps measured against a difference alone would be too short to change it.
+        """
+        at, read = self.series.at, self.series.read
+        sizes: dict[Expr, Value] = {}
+        for series in self.series.expansion.order:
+            parts = [sizes[operand] for operand in operands(series)]
+            size = abs(at(series, 0))
+            match series.op:
+                case "linear":
+                    for factor, part in zip(series.args[1::2], parts, strict=True):
+                        size = self.code.fma(abs(read(factor)), part, size)
+                case "product":
+                    size = parts[0] * abs(at(series.args[1], 0)) + parts[1] * abs(at(series.args[0], 0))
+                case "reciprocal":
+                    size = size * size * parts[0]
+                case "choice":
+                    size = self.code.larger(parts[0], self.code.larger(parts[1], 0.0))
+                case "weighted":
+                    size = parts[0]
+                case "chain":
+                    size = self.code.fma(abs(at(self.series.expansion.slopes[series], 0)), parts[0], size)
+            sizes[series] = size
+        return sizes
 
     def state_alarms(self, ends: list[Value], size: Value) -> list[str]:
         code, alarms = self.code, []

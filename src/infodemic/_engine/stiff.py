@@ -28,7 +28,7 @@ Array = NDArray[np.float64]
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
 _GRID = np.linspace(0, 1, 33)
 _NODES_TO_GRID = np.vander(_GRID, 5) @ np.linalg.inv(np.vander(_NODES))
-_LSODA_STEPS = 30_000
+_MOST_STEPS, _STEPS_TO_NOTICE = 30_000, 100
 _lock = threading.Lock()  # LSODA is not re-entrant
 
 
@@ -70,12 +70,12 @@ class Stretch:
         with _lock, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", "lsoda")
             # LSODA is far quicker a step, but can miss that a problem is stiff.
-            if not self.follow(LSODA, _LSODA_STEPS, interrupted):
-                self.follow(Radau, _LSODA_STEPS, interrupted)
+            if not self.follow(LSODA, interrupted):
+                self.follow(Radau, interrupted)
         if self.work[layout.JOB, self.lane] >= 0:
             self.put(self.t, self.y)
 
-    def follow(self, method: Any, most_steps: int, interrupted: Callable[[], bool]) -> bool:
+    def follow(self, method: Any, interrupted: Callable[[], bool]) -> bool:
         end = self.slots[layout.REACH] - max(self.lead, 1e-14 * self.t)
         if end <= self.t:
             return True
@@ -89,10 +89,11 @@ class Stretch:
             atol=self.tolerances(),
             jac=self.slopes,
         )
-        for _ in range(most_steps):
+        for taken in range(_MOST_STEPS):
             solver.step()
             self.steps += 1
-            if solver.status == "failed" or not np.isfinite(solver.y).all():
+            still_explicit = taken >= _STEPS_TO_NOTICE and not solver.njev
+            if still_explicit or solver.status == "failed" or not np.isfinite(solver.y).all():
                 return False
             if solver.t > self.t:
                 path = solver.dense_output()

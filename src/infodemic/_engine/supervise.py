@@ -13,6 +13,7 @@ MAX_STEPS = 50_000_000
 
 _SLICE = 8192
 _SLICE_WHILE_STIFF = 64
+_STIFF_PACE = 0.01
 # An implicit step, taken from Python, costs about this many Taylor steps.
 _IMPLICIT_COST = 100
 # Steps still to go above which an implicit solver pays: at first, and once it has been compiled.
@@ -45,15 +46,15 @@ def run_batch(
                 pace = _pace(plan, work, lane)
                 if steps[lane] > most_steps:
                     abandon(plan, batch, work, lane, layout.EXHAUSTED, int(pace.argmax()))
-                elif remaining > (_WORTH_RESUMING if stiff[lane] else _WORTH_SWITCHING) and pace.max() < 1e-2:
+                elif now == times[lane] and (stiff[lane] or pace.max() >= _STIFF_PACE):
+                    abandon(plan, batch, work, lane, layout.STALLED, int(pace.argmax()))
+                elif remaining > (_WORTH_RESUMING if stiff[lane] else _WORTH_SWITCHING) and pace.max() < _STIFF_PACE:
                     from infodemic._engine.stiff import Stretch  # SciPy's solvers are slow to import
 
                     stretch = Stretch(program, batch, work, lane, rtol)
                     stretch.run(interrupted)
                     steps[lane] += _IMPLICIT_COST * max(stretch.steps, 10)
                     stiff[lane], budget = True, _SLICE_WHILE_STIFF
-                elif now == times[lane] and taken == _SLICE:
-                    abandon(plan, batch, work, lane, layout.STALLED, int(pace.argmax()))
             times[lane] = work[layout.T, lane]
 
 

@@ -22,7 +22,7 @@ from infodemic._model.algebra import (
     where,
 )
 from infodemic._model.calculus import derivative
-from infodemic._model.expression import MINUS_ONE, ONE, TIME, ZERO, Expr, fold, symbol, walk
+from infodemic._model.expression import MINUS_ONE, ONE, TIME, ZERO, Expr, fold, names_in, symbol, walk
 
 EventRule = tuple[Expr, Mapping[str, Expr]]
 
@@ -55,10 +55,13 @@ class Switches:
         return [latched for latched, _ in fold(roots, visit)]
 
 
-def with_sliding(rates: Mapping[str, Expr], guard: Expr, mode: str) -> tuple[dict[str, Expr], list[EventRule]]:
+def with_sliding(
+    rates: Mapping[str, Expr], guard: Expr, mode: str, changing: Collection[str]
+) -> tuple[dict[str, Expr], list[EventRule]]:
     """Rates that follow the guard's zero surface while both sides push into it, as Filippov defined.
 
-    Also gives the two events that turn the slot `mode` on and off.
+    Also gives the two events that turn the slot `mode` on and off. A change in one of the guard's `changing`
+    parameters moves the surface, and so ends the slide.
     """
     tests = {test: _oriented(test) for test in walk(rates.values()) if test.op in TESTS}
     fields, speeds = [], []
@@ -74,7 +77,9 @@ def with_sliding(rates: Mapping[str, Expr], guard: Expr, mode: str) -> tuple[dic
         for (name, rate), above, below in zip(rates.items(), *fields, strict=True)
     }
     trapped = all_of(exceeds(ZERO, from_above), exceeds(from_below, ZERO))
+    held = {f"{mode}:{name}": symbol(name) for name in names_in(guard) if name in changing}
+    unmoved = [apply("zero", subtract(symbol(slot), value)) for slot, value in held.items()]
     return blended, [
-        (all_of(untrue(sliding), apply("zero", guard), trapped), {mode: ONE}),
-        (all_of(sliding, untrue(trapped)), {mode: ZERO}),
+        (all_of(untrue(sliding), apply("zero", guard), trapped), {mode: ONE, **held}),
+        (all_of(sliding, untrue(all_of(trapped, *unmoved))), {mode: ZERO}),
     ]

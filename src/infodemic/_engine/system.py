@@ -46,7 +46,8 @@ class System:
         rates, events = self._with_modes()
         used = names_in(*rates.values(), *(e for when, sets in events for e in (when, *sets.values())))
         totals = [initial_total(layer) for layer in equations.compartments.values()]
-        internal = {"t", *self.modes, *map(tally, recipe.tallies)}
+        self.latches = [name for _, sets in events[len(equations.events) :] for name in sets]
+        internal = {"t", *self.latches, *map(tally, recipe.tallies)}
         self.inputs = [n for n in dict.fromkeys([*rates, *used, *totals, *recipe.changing]) if n not in internal]
         fixed = set(self.inputs) - rates.keys() - set(recipe.changing)
         self.states = [
@@ -79,10 +80,10 @@ class System:
         for when, changes in equations.events.values():
             # A jump that moves a guard throws the state off its surface.
             slides = zip(self.modes, self.recipe.sliding, strict=True)
-            ended = {mode: ZERO for mode, guard in slides if changes.keys() & set(names_in(guard))}
+            ended = {mode: ZERO for mode, guard in slides if changes.keys() & rates.keys() & set(names_in(guard))}
             events.append((as_truth(when), {**changes, **ended}))
         for guard, mode in zip(self.recipe.sliding, self.modes, strict=True):
-            rates, own_events = with_sliding(rates, guard, mode)
+            rates, own_events = with_sliding(rates, guard, mode, self.recipe.changing)
             events += own_events
         return rates, events
 
@@ -96,7 +97,7 @@ class System:
     @property
     def start(self) -> Assignments:
         """From the inputs to the slots of a fresh run."""
-        slots = dict.fromkeys(self.modes, ZERO)
+        slots = dict.fromkeys(self.latches, ZERO)
         for state in self.states:
             slots |= state.assign(symbol(state.name) if state.name in self.inputs else ZERO)
             if layer := self.recipe.equations.compartments.get(state.name):
