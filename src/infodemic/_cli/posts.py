@@ -1,5 +1,166 @@
-from typer import Typer
+"""posts train, score, classify, share and cascade."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from infodemic._cli import options as o
+from infodemic._cli.output import check_out, deliver, print_json, progress
+
+Posts = Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, JSON Lines, Excel or Parquet.")]
+Stored = Annotated[Path, Option("--classifier", metavar="DIR", help="The folder that `posts train` wrote.")]
+Text = Annotated[str | None, Option(metavar="NAME", help="The column of posts.")]
+Label = Annotated[str | None, Option(metavar="NAME", help="The column of labels.")]
+Misinformation = Annotated[list[str] | None, Option(metavar="A,B", help="The labels that mean misinformation.")]
+Reliable = Annotated[list[str] | None, Option(metavar="A,B", help="The labels of reliable posts.")]
+
+
+def _call(name: str, arguments: dict[str, Any], **changed: Any) -> Any:
+    """The function of a command's name, with the command's own arguments."""
+    options = {key: value for key, value in arguments.items() if key not in ("as_json", "seed")} | changed
+    return getattr(import_module("infodemic.posts"), name)(**o.given(**options))
+
+
+def _view(name: str) -> Any:
+    return import_module(f"infodemic._views.posts_{name}")
+
+
+def _report(result: Any, as_json: bool, summary: str) -> None:
+    if as_json:
+        print_json(result)
+    else:
+        print(summary)
+
+
+def train(
+    source: Posts,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the classifier.")],
+    validation: Annotated[Path | None, Option(metavar="FILE", help="Labelled posts to calibrate and score on.")] = None,
+    text: Text = None,
+    label: Label = None,
+    misinformation: Misinformation = None,
+    reliable: Reliable = None,
+    links: Annotated[bool, Option("--links/--no-links", help="Whether the classifier sees links.")] = True,
+    encoder: Annotated[str | None, Option(metavar="NAME", help="Also fine-tune this BERT-family model.")] = None,
+    epochs: Annotated[int | None, Option(metavar="N", help="Passes of fine-tuning.  [default: 3]")] = None,
+    learning_rate: Annotated[float | None, Option(metavar="RATE", help="Its peak.  [default: 5e-5]")] = None,
+    separator: o.Separator = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+) -> None:
+    """Train a classifier on labelled posts."""
+    arguments = dict(locals())
+    labels = {"misinformation": o.names(misinformation), "reliable": o.names(reliable)}
+    about = _call("train", arguments, **labels, rng=seed, progress=progress).about
+    progress(f"wrote {out}")
+    _report(about, as_json, _view("text").summarise_classifier(about))
+
+
+def score(
+    source: Posts,
+    classifier: Stored,
+    text: Text = None,
+    label: Label = None,
+    misinformation: Misinformation = None,
+    reliable: Reliable = None,
+    distinct: Annotated[bool, Option("--distinct", help="Leave out duplicates and posts trained on.")] = False,
+    separator: o.Separator = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    as_json: o.Json = False,
+) -> None:
+    """Measure a classifier on other labelled posts."""
+    result = _call(
+        "score", locals(), misinformation=o.names(misinformation), reliable=o.names(reliable), progress=progress
+    )
+    _report(result, as_json, _view("text").summarise_score(result))
+
+
+def classify(
+    source: Posts,
+    classifier: Stored,
+    out: Annotated[Path, Option(metavar="FILE", help="Write .csv or .tsv.")],
+    text: Text = None,
+    separator: o.Separator = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    as_json: o.Json = False,
+) -> None:
+    """Add the column p_misinformation to a file of posts."""
+    counts = _call("classify", locals(), progress=progress)
+    progress(f"wrote {out}")
+    _report(counts, as_json, _view("text").summarise_classified(counts))
+
+
+def share(
+    source: Posts,
+    classifier: Stored,
+    by: Annotated[str | None, Option(metavar="day|week", help="The period.  [default: day]")] = None,
+    cases: Annotated[str | None, Option(metavar="FILE[#COLUMN]", help="Cases to correlate with.")] = None,
+    region: o.Region = None,
+    where: o.Where = None,
+    cumulative: o.Cumulative = None,
+    max_lag: Annotated[int | None, Option(metavar="N", help="In periods.  [default: 14 days or 4 weeks]")] = None,
+    text: Text = None,
+    time: o.TimeColumn = None,
+    date_format: o.DateFormat = None,
+    separator: o.Separator = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Estimate the share of misinformation over time.
+
+    --region, --where and --cumulative apply to the cases.
+    """
+    check_out(out)
+    result = _call("share", locals(), out=None, where=o.pairs("--where", where, "COLUMN=VALUE"), progress=progress)
+    deliver(
+        as_json=as_json,
+        out=out,
+        summary=_view("text").summarise_share(result),
+        plain=result.to_dict,
+        numbers=lambda: _view("text").share_numbers(result),
+        figure=lambda: _view("figures").share_figure(result),
+    )
+
+
+def cascade(
+    source: Posts,
+    time: o.TimeColumn = None,
+    user: Annotated[str | None, Option(metavar="NAME", help="The column of authors; each counts once.")] = None,
+    count: Annotated[str | None, Option(metavar="NAME", help="The column of counts, if rows are intervals.")] = None,
+    unit: Annotated[str | None, Option(metavar="NAME", help="What numeric times count, such as minutes.")] = None,
+    step: Annotated[str | None, Option(metavar="TIME", help="The time between points, such as 10min or 1h.")] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="The last time, such as 48h.")] = None,
+    date_format: o.DateFormat = None,
+    decimal: o.Decimal = None,
+    separator: o.Separator = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Turn the times of one story's posts into a curve that `fit` reads."""
+    check_out(out)
+    curve = _call("cascade", locals(), out=None)
+    deliver(
+        as_json=as_json,
+        out=out,
+        summary=_view("text").summarise_cascade(curve),
+        plain=curve.to_dict,
+        numbers=lambda: _view("text").cascade_numbers(curve),
+        figure=lambda: _view("figures").cascade_figure(curve),
+    )
 
 
 def register(app: Typer) -> None:
-    pass
+    group = Typer(help="Turn posts into a signal of misinformation.", rich_markup_mode=None, no_args_is_help=True)
+    for command in train, score, classify, share, cascade:
+        group.command()(command)
+    app.add_typer(group, name="posts")

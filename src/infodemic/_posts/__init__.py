@@ -1,0 +1,1 @@
+"""From posts to signals: a classifier, the share of misinformation, and cascades."""

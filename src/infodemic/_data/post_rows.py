@@ -1,0 +1,140 @@
+"""From lines to rows, where the cells are prose: full of separators, quotation marks and line breaks."""
+
+import csv
+import json
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from infodemic._data import limits
+from infodemic._data.cells import Kind, kind_of, words
+from infodemic._data.delimited import Row
+from infodemic._errors import InputError
+
+SAMPLE_ROWS = 200
+ONE_COLUMN = "\0"  # a separator that no line holds
+_MOST_TITLE_ROWS = 30
+
+
+def column_key(title: str) -> str:
+    return " ".join(words(title))
+
+
+def header_position(sample: list[Row], titles: Collection[str]) -> int | None:
+    """The row that names the columns: it has one of `titles`, or words where the others have values."""
+    rows = [[cell.strip() for cell in cells] for _, cells in sample]
+    filled = [sum(map(bool, cells)) for cells in rows]
+    usual = sorted(filled)[len(rows) // 2]
+    full = [n for n, count in enumerate(filled[:_MOST_TITLE_ROWS]) if count >= min(max(usual, 1), 2)]
+    for n in full if usual > 1 else full[:3]:
+        names = [cell for cell in rows[n] if cell]
+        is_value = any(cell in other for cell in names for other in rows[n + 1 : n + 20] if other != rows[n])
+        if any(column_key(cell) in titles for cell in names if len(cell) < 100) and not is_value:
+            return n
+    if not full:
+        return None
+    first = next((n for n in full if filled[n] >= usual), full[0])
+    wordy = all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) and len(cell.split()) <= 3 for cell in rows[first])
+    recurs = any(a == b != "" for other in rows[first + 1 :] for a, b in zip(rows[first], other, strict=False))
+    return first if wordy and not recurs and (usual > 1 or " " not in rows[first][0]) else None
+
+
+def guess_separator(lines: Iterable[str], titles: Collection[str], *, plain: bool) -> str:
+    """The one that gives a header and rows of one length. In a `plain` file, commas may be just prose."""
+    start = list(islice(lines, SAMPLE_ROWS))
+    first = next((line for line in start if line.strip()), "")
+
+    def merit(separator: str) -> tuple[bool, float]:
+        try:
+            rows = [cells for cells in csv.reader(start, delimiter=separator) if any(cells)]
+        except csv.Error:
+            return False, 0
+        widths = Counter(map(len, rows))
+        for cells in rows[:_MOST_TITLE_ROWS]:
+            named = any(column_key(cell) in titles for cell in cells if len(cell) < 100)
+            if len(cells) > 1 and named and all(len(cell) < 100 for cell in cells):
+                return True, widths[len(cells)] / len(rows)
+        width, count = max(widths.items(), key=lambda pair: pair[1], default=(0, 0))
+        return False, count / len(rows) if width > 1 else 0
+
+    merits = {separator: merit(separator) for separator in "\t;,|"}
+    best = max(merits, key=merits.__getitem__)
+    named, regularity = merits[best]
+    if column_key(first) in titles and not (named and regularity > 0.5):
+        return ONE_COLUMN
+    return best if named or regularity >= (0.95 if plain else 0.6) else ONE_COLUMN
+
+
+def delimited_rows(name: str, lines: Iterable[str], separator: str, *, padded: bool) -> Iterator[Row]:
+    """Cells as written. `padded` says that spaces follow the separators."""
+    source, again, taken = iter(lines), deque[str](), list[str]()
+
+    def feed() -> Iterator[str]:
+        while (line := again.popleft() if again else next(source, None)) is not None:
+            taken.append(line)
+            yield line
+
+    number, width = 1, 0
+    while True:
+        taken.clear()
+        try:
+            cells = next(csv.reader(feed(), delimiter=separator, skipinitialspace=padded, strict=True))
+        except StopIteration:
+            return
+        except csv.Error:
+            cells = None
+        # Programs write tab-separated files without quoting, so there a quotation mark may be the post's own.
+        rows_swallowed = len(taken) > 1 and width > 1 and all(line.count(separator) == width - 1 for line in taken)
+        if separator in ("\t", ONE_COLUMN) and (cells is None or rows_swallowed):
+            again.extendleft(reversed(taken[1:]))
+            del taken[1:]
+            cells = taken[0].rstrip("\r\n").split(separator)
+        if cells is None:
+            raise InputError(
+                f"{name}, line {number}: a quotation mark is not closed or not doubled, or a cell has more than "
+                f'{csv.field_size_limit():,} characters. Write a post that holds one as "he said ""no""".'
+            )
+        if cells:
+            yield number, cells
+        number, width = number + len(taken), len(cells) or width
+
+
+def json_records(name: str, lines: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """JSON Lines. Nested fields get names like user.id."""
+    for number, line in enumerate(lines, 1):
+        if not line.strip():
+            continue
+        try:
+            record = json.loads(line, strict=False)
+            if not isinstance(record, dict):
+                raise ValueError
+            fields = dict(_flattened(record, ""))
+        except (ValueError, RecursionError):
+            raise InputError(
+                f"{name}, line {number}: this is not one whole JSON object. JSON Lines has one on each line, "
+                'such as {"text": "..."}; `jq -c ".[]"` turns a JSON array into that.'
+            ) from None
+        yield number, fields
+
+
+def json_header(name: str, lines: Iterable[str]) -> list[str]:
+    header: dict[str, None] = {}
+    for _, record in json_records(name, lines):
+        header |= dict.fromkeys(record)
+        limits.check_shape(name, 1, len(header))
+    return list(header)
+
+
+def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and value:
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            text = "" if value is None else value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield _whole(prefix + key), _whole(text)
+
+
+def _whole(text: str) -> str:
+    """Platforms cut posts in the middle of an emoji, which leaves half a character that nothing can encode."""
+    return text if text.isascii() else text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")

@@ -1,0 +1,85 @@
+"""Putting posts and cases into the same days or weeks."""
+
+import numpy as np
+
+from infodemic._data import Series, limits
+from infodemic._data.cells import MISSING
+from infodemic._data.post_columns import read_times
+from infodemic._data.post_table import PostTable
+from infodemic._errors import InputError
+
+MAX_DAYS = 20_000
+DAYS_IN = {"day": 1, "week": 7}
+_A_SUNDAY = 3  # in days since 1970
+
+
+class Calendar:
+    """The periods that the posts span, and the one to which each belongs."""
+
+    def __init__(
+        self, posts: PostTable, column: int, text: int, date_format: str | None, by: str | None, cases: Series | None
+    ) -> None:
+        lines: dict[str, int] = {}
+        for line, cells in posts.rows():
+            if not {cells[column].strip().casefold(), cells[text].strip().casefold()} & MISSING:
+                lines.setdefault(cells[column].strip(), line)
+                limits.check_shape(posts.name, len(lines), 1)
+        if not lines:
+            raise InputError(
+                f"{posts.name}: no row has both a post and a date. Name the columns with --text and --time."
+            )
+        times = read_times(posts, column, lines, date_format)
+        days, self.dated, self.column = day_numbers(times), times.dtype.kind == "M", column
+        if np.ptp(days) > MAX_DAYS:
+            first, last = (list(lines)[n] for n in (days.argmin(), days.argmax()))
+            raise InputError(
+                f"{posts.name}: the posts may span at most {MAX_DAYS:,} days, and run from '{first}' (line "
+                f"{lines[first]}) to '{last}' (line {lines[last]}). Correct these, or give --time or --date-format."
+            )
+        if not self.dated:
+            posts.notes.append("The times are plain numbers, and were taken as days.")
+        if cases is not None and (cases.time.dtype.kind == "M") != self.dated:
+            raise InputError(
+                "--cases: one file has dates and the other plain numbers. Give both the same kind of time."
+            )
+        week_end, weekly_cases = _A_SUNDAY if self.dated else 6, False
+        if cases is not None and reporting_interval(cases) == 7:
+            if by == "day":
+                raise InputError("--by day: the cases are weekly. Give --by week.")
+            week_end, weekly_cases = day_numbers(cases.time[~np.isnan(cases.value)])[0], True
+            posts.notes.append("The cases are weekly, and each of their dates was taken as a week's last day.")
+        self.by = by or ("week" if weekly_cases else "day")
+        self.length = DAYS_IN[self.by]
+        ends = days + (week_end - days) % self.length
+        self.last_days = np.arange(ends.min(), ends.max() + 1, self.length)
+        self._periods = dict(zip(lines, ((ends - ends.min()) // self.length).tolist(), strict=True))
+
+    def period_of(self, cells: list[str]) -> int:
+        return self._periods.get(cells[self.column].strip(), -1)
+
+
+def day_numbers(time: np.ndarray) -> np.ndarray:
+    """Days since 1970 for dates. Plain numbers are taken as days."""
+    return (time.astype("datetime64[D]") if time.dtype.kind == "M" else np.floor(time)).astype(np.int64)
+
+
+def reporting_interval(cases: Series) -> int:
+    """1 for daily cases and 7 for weekly ones."""
+    steps = np.diff(day_numbers(cases.time[~np.isnan(cases.value)]))
+    if len(steps) and not (steps % 7).any() and steps.min() == 7:
+        return 7
+    if not len(steps) or steps.min() != 1:
+        raise InputError(f"--cases: '{cases.name}' needs one value a day or one a week. Give such a series.")
+    return 1
+
+
+def new_cases(cases: Series, last_days: np.ndarray, length: int) -> np.ndarray:
+    """The cases in the periods of `length` days that end on `last_days`; NaN unless all of one is known."""
+    values = dict(zip(day_numbers(cases.time).tolist(), cases.value.tolist(), strict=True))
+
+    def on(days: np.ndarray) -> np.ndarray:
+        return np.array([values.get(day, np.nan) for day in days.tolist()])
+
+    if cases.cumulative:
+        return on(last_days) - on(last_days - length)
+    return np.sum([on(last_days - back) for back in range(0, length, reporting_interval(cases))], axis=0)

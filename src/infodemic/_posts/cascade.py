@@ -1,0 +1,188 @@
+"""The times of the posts about one story, as a curve of spreaders."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from infodemic._data import Series, limits
+from infodemic._data.cells import MISSING, Kind, quoted, words
+from infodemic._data.numbers import parse_numbers
+from infodemic._data.post_columns import TITLES, read_times, time_column
+from infodemic._data.post_table import PostTable, open_posts
+from infodemic._data.series import plain_times
+from infodemic._data.table import refuse_options
+from infodemic._errors import InputError, warn
+
+MAX_STEPS = 100_000
+_SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
+_ABBREVIATIONS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week"}
+_ROUND_STEPS = (1, 10, 60, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 604800)
+_USUAL_STEPS = 200
+
+
+def cascade(
+    source: Any,
+    *,
+    time: str | None = None,
+    user: str | None = None,
+    count: str | None = None,
+    unit: str | None = None,
+    step: str | float | None = None,
+    until: str | float | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Series:
+    """The spreaders of a story so far, by hours since its first post.
+
+    Args:
+        source: A path, a DataFrame or a list of times, with one row for each post.
+        time: The column of times.
+        user: The column of authors. Each then counts once; without it, each post counts.
+        count: For rows that are intervals, the column with the posts from each row's time to the next.
+        unit: What plain numbers count, such as "minutes", unless the column's name says it.
+        step: The time between points, in hours or as in "10min". The default gives at most 200 points.
+        until: The last time, likewise. The default is that of the last post.
+    """
+    width, end = _seconds("--step", step), _seconds("--until", until)
+    if user is not None and count is not None:
+        raise InputError("--user is for rows that are posts, and --count for rows that are intervals. Keep one.")
+    posts = open_posts(source, {*TITLES, time, user, count}, separator=separator, encoding=encoding, sheet=sheet)
+    time_at = 0 if len(posts.header) == 1 and time is None else time_column(posts, time)
+    if time_at is None:
+        raise InputError(f"{posts.name}: no column looks like times. Name it with --time.")
+    flag, title = ("--user", user) if count is None else ("--count", count)
+    other_at = time_at if title is None else posts.sample.find(title, flag)
+    lines, stamps, others = _columns(posts, time_at, other_at)
+    seconds = _elapsed(posts, time_at, lines, stamps, unit, date_format, decimal)
+    weights, interval = np.ones(len(seconds)), 0.0
+    if count is not None:
+        weights = _counts(posts, other_at, lines, others, decimal)
+        interval = float(min(np.diff(np.unique(seconds)), default=0))
+        if interval and width and abs(math.remainder(width, interval)) > 1e-6 * interval:
+            raise InputError(f"--step {step}: the rows are {interval / 60:g} min apart. Give a multiple of that.")
+    elif user is not None:
+        weights = _first_posts(seconds, others)
+    else:
+        _check_not_binned(posts, seconds, time_at)
+        posts.notes.append("Each post counts as one spreader (--user counts each author once).")
+    seconds, last = seconds + interval, seconds.max() + interval
+    if last == 0:
+        raise InputError(f"{posts.name}: all posts have the same time, which gives no curve. Check --time.")
+    grid = _grid(end or last, width, interval, exact=end is not None)
+    if grid[-1] < last:
+        posts.notes.append(f"Left out after {grid[-1] / 3600:g} hours: {weights[seconds > grid[-1]].sum():,.0f}.")
+    elif end and end > last + grid[0]:
+        posts.notes.append(f"The last post is at {last / 3600:g} hours; the curve is level from there.")
+    order = seconds.argsort()
+    so_far = np.append(0, weights[order].cumsum())[np.searchsorted(seconds[order], grid * (1 + 1e-12), "right")]
+    return Series(grid / 3600, so_far, cumulative=True, name="spreaders", notes=tuple(posts.notes))
+
+
+def _unit(word: str) -> str | None:
+    word = word.casefold().strip()
+    names = (_ABBREVIATIONS.get(own, own) for own in (word, word.removesuffix("s")))
+    return next((name for name in names if name in _SECONDS_IN), None)
+
+
+def _seconds(flag: str, duration: str | float | None) -> float | None:
+    if duration is None:
+        return None
+    number, word = re.findall(r"(.*?)\s*([a-zA-Z]*)$", str(duration).strip())[0]
+    try:
+        seconds = float(number) * _SECONDS_IN[_unit(word or "hour") or ""]
+    except (ValueError, KeyError):
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise InputError(f"{flag} {duration}: give a positive time, such as 30s, 10min, 6h or 2d.")
+    return seconds
+
+
+def _columns(posts: PostTable, time_at: int, other_at: int) -> tuple[list[int], list[str], list[str]]:
+    kept, undated = [], 0
+    for line, cells in posts.rows():
+        if cells[time_at].strip().casefold() in MISSING:
+            undated += any(map(str.strip, cells))
+        else:
+            kept.append((line, cells[time_at].strip(), cells[other_at].strip()))
+            limits.check_shape(posts.name, len(kept), 1)
+    if not kept:
+        raise InputError(f"{posts.name}: the column of times is empty. Name another with --time.")
+    if undated:
+        warn(f"{posts.name}: {undated:,} of the rows have no time, and were left out.")
+    return [row[0] for row in kept], [row[1] for row in kept], [row[2] for row in kept]
+
+
+def _elapsed(
+    posts: PostTable,
+    column: int,
+    lines: list[int],
+    stamps: list[str],
+    unit: str | None,
+    date_format: str | None,
+    decimal: str | None,
+) -> np.ndarray:
+    """Seconds since the first post."""
+    title = posts.sample.header[column]
+    if unit is not None and _unit(unit) is None:
+        raise InputError(f"--unit {unit}: give seconds, minutes, hours, days or weeks.")
+    first_lines: dict[str, int] = {}
+    for stamp, line in zip(stamps, lines, strict=True):
+        first_lines.setdefault(stamp, line)
+    is_elapsed = unit is not None and posts.sample.kind(column) is Kind.NUMBER
+    times = read_times(posts, column, first_lines, date_format or ("number" if is_elapsed else None), decimal)
+    if times.dtype.kind == "M":
+        refuse_options(posts.name, "dates", unit=unit)
+        posts.notes.append(f"Time 0 is {plain_times(times.min(keepdims=True))[0]}.")
+        seconds = (times - times.min()).astype(float)
+    else:
+        units = {_unit(word) for word in ([unit] if unit else words(title))} - {None}
+        if len(units) != 1:
+            raise InputError(f"{posts.name}: '{title}' has plain numbers. Say what they count, as in --unit minutes.")
+        seconds = (times - times.min()) * _SECONDS_IN[str(units.pop())]
+        if times.min():
+            posts.notes.append(f"Time 0 is the first post, at {times.min():g} in the file.")
+    return np.array(list(map(dict(zip(first_lines, seconds.tolist(), strict=True)).get, stamps)))
+
+
+def _counts(posts: PostTable, column: int, lines: list[int], cells: list[str], decimal: str | None) -> np.ndarray:
+    counts = parse_numbers(posts.sample, cells, lambda n: posts.place(lines[n], column), decimal, posts.notes)
+    for n in np.flatnonzero(~(counts >= 0)):
+        raise InputError(f"{posts.place(lines[n], column)}: {quoted(cells[n])} is no count. Write 0 or more.")
+    return counts
+
+
+def _first_posts(seconds: np.ndarray, users: list[str]) -> np.ndarray:
+    """1 for each author's earliest post, and for each post without an author."""
+    first, known = np.zeros(len(users)), set()
+    for row in seconds.argsort(kind="stable"):
+        first[row] = not users[row] or users[row] not in known
+        known.add(users[row])
+    return first
+
+
+def _check_not_binned(posts: PostTable, seconds: np.ndarray, time_at: int) -> None:
+    gaps = np.diff(np.sort(seconds))
+    numbers = [n for n in range(len(posts.header)) if n != time_at and posts.sample.kind(n) is Kind.NUMBER]
+    if numbers and len(gaps) >= 10 and gaps.min() > 0 and np.isclose(gaps, gaps.min()).mean() > 0.8:
+        warn(
+            f"{posts.name}: the rows are evenly spaced, like intervals, yet each was counted as one post. "
+            f"If a column holds counts, name it, as in --count '{posts.sample.header[numbers[-1]]}'."
+        )
+
+
+def _grid(end: float, width: float | None, interval: float, *, exact: bool) -> np.ndarray:
+    """It starts one step after the first post, and covers `end` or, if `exact`, stays within it."""
+    if width is None:
+        width = next((own for own in _ROUND_STEPS if end / own <= _USUAL_STEPS), end / _USUAL_STEPS)
+        width = math.ceil(width / interval - 1e-9) * interval if interval else width
+    if end / width > MAX_STEPS:
+        raise InputError(f"--step: a curve may have at most {MAX_STEPS:,} points. Give a longer step, or --until.")
+    steps = math.floor(end / width + 1e-9) if exact else math.ceil(end / width - 1e-9)
+    if steps < 1:
+        raise InputError("--step is longer than --until. Give a shorter step.")
+    return width * np.arange(1.0, steps + 1)

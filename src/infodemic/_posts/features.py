@@ -1,0 +1,66 @@
+"""Counts of short runs of words, of characters and of character shapes.
+
+Runs are hashed into columns, a whole batch at a time. That is far faster than a vocabulary, and a stored
+classifier then holds none of the posts' words. Any change here needs a new format of stored classifiers.
+"""
+
+import re
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+COLUMNS = 1 << 21  # for each view
+VIEWS = ("words", "characters", "shapes")
+
+_POSTS_AT_ONCE = 500
+_TOKEN = re.compile(r"\w+|[^\w\s]")
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_SHAPES = str.maketrans("BCDEFGHIJKLMNOPQRSTUVWXYZbcdefghijklmnopqrstuvwxyz123456789", "A" * 25 + "a" * 25 + "0" * 9)
+_RUN = re.compile(r"(a)a+|((.)\3)\3+")
+
+
+def count_features(texts: Sequence[str]) -> list[sparse.csr_array]:
+    """A matrix of posts by columns for each of `VIEWS`."""
+    parts = [_views(texts[start : start + _POSTS_AT_ONCE]) for start in range(0, len(texts), _POSTS_AT_ONCE)]
+    return [sparse.vstack(view, format="csr") for view in zip(*parts, strict=True)]
+
+
+def shape(text: str) -> str:
+    """Capitals, digits and punctuation without the words: "WOW! Only 1500 left" is "AA! Aa 00 a"."""
+    return _RUN.sub(r"\1\2", text.translate(_SHAPES))
+
+
+def _views(texts: Sequence[str]) -> list[sparse.csr_array]:
+    framed = [f"\2{text}\3" for text in texts]  # how a post starts and ends is telling
+    return [
+        _runs([_word_codes(text) for text in framed], longest=2),
+        _runs([_character_codes(text) for text in framed], longest=5),
+        _runs([_character_codes(shape(text)) for text in framed], longest=6),
+    ]
+
+
+def _word_codes(text: str) -> np.ndarray:
+    return np.array([zlib.crc32(word.encode(errors="replace")) for word in _TOKEN.findall(text.lower())], np.uint32)
+
+
+def _character_codes(text: str) -> np.ndarray:
+    return np.frombuffer(text.encode("utf-32-le", "replace"), "<u4")
+
+
+def _runs(posts: list[np.ndarray], longest: int) -> sparse.csr_array:
+    codes = np.concatenate(posts).astype(np.uint64)
+    owner = np.repeat(np.arange(len(posts)), [len(post) for post in posts])
+    hashes, cells = np.ones(len(codes), np.uint64), []
+    for extra in range(min(longest, len(codes))):
+        starts = len(codes) - extra
+        hashes = (hashes[:starts] + codes[extra:]) * _MIXER
+        hashes ^= hashes >> np.uint64(29)
+        hashes *= _MIXER
+        columns = (hashes >> np.uint64(40)).astype(np.int64) % COLUMNS
+        cells.append((owner[:starts] * COLUMNS + columns)[owner[:starts] == owner[extra:]])
+    filled, counts = np.unique(np.concatenate(cells), return_counts=True)
+    row_starts = np.searchsorted(filled, np.arange(len(posts) + 1) * COLUMNS).astype(np.int32)
+    entries = (counts.astype(np.float32), (filled % COLUMNS).astype(np.int32), row_starts)
+    return sparse.csr_array(entries, shape=(len(posts), COLUMNS))

@@ -1,0 +1,154 @@
+"""Fine-tuning an encoder, in a way that survives being interrupted."""
+
+import hashlib
+import json
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infodemic._errors import ComputationError, InputError, require
+from infodemic._files import atomic
+from infodemic._posts.encoder import Encoder, libraries
+from infodemic._posts.text import tidy
+
+BATCH = 16
+SECONDS_BETWEEN_CHECKPOINTS = 180.0
+_SECONDS_BETWEEN_REPORTS = 20.0
+_BATCHES_SORTED_TOGETHER = 25
+_WARM_UP = 0.06
+
+
+def fine_tune(
+    name: str,
+    texts: Sequence[str],
+    labels: np.ndarray,
+    *,
+    links: bool,
+    epochs: int,
+    learning_rate: float,
+    seed: int | None,
+    checkpoint: Path,
+    progress: Callable[[str], None],
+) -> Encoder:
+    """Train, or go on from `checkpoint` to the same weights that an unbroken run would give."""
+    torch, _ = libraries()
+    recipe = [name, list(texts), labels.tolist(), links, epochs, learning_rate, seed]
+    run = hashlib.sha256(json.dumps(recipe).encode()).hexdigest()
+    saved, done, seed = _resumed(checkpoint, run, seed)
+    with torch.random.fork_rng():
+        torch.manual_seed(seed)
+        encoder = Encoder.load(name)
+        weights = _trainable(encoder.network)
+        optimizer = torch.optim.AdamW(weights.values(), learning_rate, weight_decay=0.01, fused=True)
+        steps = epochs * math.ceil(len(texts) / BATCH)
+        if saved:
+            _restore(saved, weights, optimizer)
+            progress(f"resuming at step {done} of {steps}")
+        # Seeing each post both with and without its links keeps the encoder from leaning on them.
+        forms = [encoder.tokens([tidy(text, links=kept) for text in texts]) for kept in (links, False)]
+        began = reported = stored = time.monotonic()
+        losses = []
+        for step, (rows, tokens) in enumerate(islice(_batches(forms, epochs, seed), done, None), done + 1):
+            torch.manual_seed(seed + step)
+            optimizer.param_groups[0]["lr"] = learning_rate * _schedule(step, steps)
+            losses.append(_descend(encoder, optimizer, tokens, labels[rows]))
+            now = time.monotonic()
+            if now - stored >= SECONDS_BETWEEN_CHECKPOINTS or step == steps:
+                _store(checkpoint, weights, optimizer, {"run": run, "step": str(step), "seed": str(seed)})
+                stored = now
+            if now - reported >= _SECONDS_BETWEEN_REPORTS or step in (done + 1, steps):
+                minutes = (now - began) / (step - done) * (steps - step) / 60
+                progress(f"step {step} of {steps}, loss {np.mean(losses):.3f}, about {minutes:.0f} min left")
+                reported, losses = now, []
+    return encoder
+
+
+def _trainable(network: Any) -> dict[str, Any]:
+    """Freeze the embeddings and the lower half of the layers, which saves a third of the time."""
+    torch, _ = libraries()
+    network.train()
+    stacks = [part for part in network.base_model.modules() if isinstance(part, torch.nn.ModuleList)]
+    layers: Any = max(stacks, key=len, default=[])
+    embeddings = getattr(network.base_model, "embeddings", network.get_input_embeddings())
+    for part in (embeddings, *layers[: len(layers) // 2]):
+        part.requires_grad_(False).eval()
+    return {name: weight for name, weight in network.named_parameters() if weight.requires_grad}
+
+
+def _batches(forms: list[list[list[int]]], epochs: int, seed: int) -> Iterator[tuple[np.ndarray, list[list[int]]]]:
+    """Shuffled batches of posts of like length, so that little work goes into padding."""
+    rng, count = np.random.default_rng(seed), len(forms[0])
+    first_form = rng.integers(2, size=count)
+    for epoch in range(epochs):
+        tokens = [forms[(form + epoch) % 2][row] for row, form in enumerate(first_form)]
+        lengths = np.array([len(own) for own in tokens])
+        pools = _cut(rng.permutation(count), BATCH * _BATCHES_SORTED_TOGETHER)
+        batches = [rows for pool in pools for rows in _cut(pool[lengths[pool].argsort(kind="stable")], BATCH)]
+        for n in rng.permutation(len(batches)):
+            yield batches[n], [tokens[row] for row in batches[n]]
+
+
+def _cut(rows: np.ndarray, size: int) -> list[np.ndarray]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
+
+
+def _schedule(step: int, steps: int) -> float:
+    rising = math.ceil(_WARM_UP * steps)
+    return min(step / rising, (steps + 1 - step) / (steps + 1 - rising))
+
+
+def _descend(encoder: Encoder, optimizer: Any, tokens: list[list[int]], labels: np.ndarray) -> float:
+    torch, _ = libraries()
+    logits = encoder.logits(tokens)
+    loss = torch.nn.functional.cross_entropy(logits, torch.tensor(labels, dtype=torch.long, device=logits.device))
+    if not math.isfinite(loss.item()):
+        raise ComputationError("Fine-tuning diverged. Give a smaller --learning-rate.")
+    loss.backward()
+    torch.nn.utils.clip_grad_norm_(optimizer.param_groups[0]["params"], 1.0)
+    optimizer.step()
+    optimizer.zero_grad()
+    return loss.item()
+
+
+def _store(checkpoint: Path, weights: dict[str, Any], optimizer: Any, about: dict[str, str]) -> None:
+    tensors = {
+        f"{name}/{part}": tensor.detach().cpu().contiguous()
+        for name, weight in weights.items()
+        for part, tensor in {"value": weight, **optimizer.state[weight]}.items()
+    }
+    with atomic(checkpoint) as scratch:
+        require("safetensors.torch", "encoder", "An encoder").save_file(tensors, scratch, about)
+
+
+def _resumed(checkpoint: Path, run: str, seed: int | None) -> tuple[dict[str, Any], int, int]:
+    """The stored tensors, the steps that they have behind them, and the run's seed."""
+    if not checkpoint.exists():
+        return {}, 0, int(np.random.default_rng(seed).integers(2**62))
+    safetensors = require("safetensors", "encoder", "An encoder")
+    try:
+        with safetensors.safe_open(checkpoint, "pt") as file:
+            about, names = file.metadata() or {}, file.keys()
+            if about.get("run") == run:
+                return {name: file.get_tensor(name).clone() for name in names}, int(about["step"]), int(about["seed"])
+    except (safetensors.SafetensorError, OSError) as error:
+        raise InputError(f"{checkpoint}: this checkpoint is damaged ({error}). Delete it to start again.") from None
+    raise InputError(
+        f"{checkpoint}: this is an unfinished run with other posts or settings. "
+        "Repeat that command to finish it, delete the file, or choose another --out."
+    )
+
+
+def _restore(saved: dict[str, Any], weights: dict[str, Any], optimizer: Any) -> None:
+    for name, weight in weights.items():
+        own = {
+            key.rpartition("/")[2]: saved.pop(key).to(weight.device)
+            for key in list(saved)
+            if key.startswith(f"{name}/")
+        }
+        weight.data.copy_(own.pop("value"))
+        optimizer.state[weight] = own

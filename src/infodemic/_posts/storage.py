@@ -1,0 +1,130 @@
+"""A classifier as a folder: JSON, plain arrays and safetensors, so that loading one runs no code.
+
+The weights go into a subfolder with a new name, and classifier.json, written last, points to it. A crash
+therefore leaves the previous classifier whole.
+"""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import zipfile
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infodemic._errors import InputError
+from infodemic._files import atomic, read_bytes, write_text
+from infodemic._posts.classifier import Classifier
+from infodemic._posts.encoder import Encoder
+from infodemic._posts.features import COLUMNS, VIEWS
+from infodemic._posts.likeness import Profile
+from infodemic._posts.linear import Linear
+
+FORMAT = 1
+MANIFEST = "classifier.json"
+CHECKPOINT = "checkpoint.safetensors"
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse before training a place that could not take the result."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file, and a classifier is a folder. Choose another --out.")
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"{folder}: cannot write here. Choose another --out.")
+    if (folder / MANIFEST).exists():
+        _manifest(folder)
+
+
+def save(classifier: Classifier, folder: Path) -> None:
+    previous = _manifest(folder)["weights"] if (folder / MANIFEST).exists() else None
+    weights, linear = folder / f"weights-{secrets.token_hex(4)}", classifier.linear
+    try:
+        with atomic(weights / "linear.npz") as scratch:
+            used = np.flatnonzero(linear.rarity)
+            arrays: dict[str, Any] = {"rarity": linear.rarity.flat[used], "weights": linear.weights.flat[used]}
+            np.savez_compressed(scratch, used=used, seen=classifier.seen, **arrays)
+            if classifier.encoder:
+                classifier.encoder.save(weights)
+        manifest = {
+            "format": FORMAT,
+            "about": classifier.about,
+            "weights": weights.name,
+            "links": classifier.links,
+            "has_encoder": classifier.encoder is not None,
+            "intercept": linear.intercept,
+            "calibration": classifier.calibration,
+            "profile": asdict(classifier.profile),
+        }
+        write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+    except BaseException:
+        shutil.rmtree(weights, ignore_errors=True)
+        raise
+    if previous:
+        shutil.rmtree(folder / previous, ignore_errors=True)
+
+
+def load(source: Classifier | str | os.PathLike[str]) -> Classifier:
+    if isinstance(source, Classifier):
+        return source
+    folder = Path(source).expanduser()
+    folder = folder.parent if folder.name == MANIFEST else folder
+    if not (folder / MANIFEST).is_file():
+        unfinished = (folder / CHECKPOINT).exists()
+        mend = "Repeat the `posts train` command to finish it" if unfinished else "Give the --out of `posts train`"
+        raise InputError(f"{folder}: there is no classifier here. {mend}.")
+    manifest = _manifest(folder)
+    weights = folder / manifest["weights"]
+    try:
+        rarity, slopes = np.zeros((2, len(VIEWS), COLUMNS), np.float32)
+        with (weights / "linear.npz").open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            used, seen = arrays["used"], arrays["seen"]
+            rarity.flat[used], slopes.flat[used] = arrays["rarity"], arrays["weights"]
+        linear = Linear(rarity, slopes, float(manifest["intercept"]))
+        encoder = Encoder.load(str(weights)) if manifest["has_encoder"] else None
+        calibration, profile = manifest["calibration"], Profile(**manifest["profile"])
+        classifier = Classifier(manifest["about"], manifest["links"], linear, encoder, calibration, profile, seen)
+        reading, errors = classifier.read(["a trial"]), classifier.errors
+        if not np.isfinite(reading.probabilities).all() or min(errors.misinformation, errors.reliable) < 1:
+            raise ValueError("its numbers are invalid")
+        if encoder and not encoder.has_trained_head:
+            raise ValueError("weights are missing")
+    except InputError:
+        raise
+    except (OSError, EOFError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{folder}: this classifier is damaged ({error}). Copy or train it again.") from None
+    return classifier
+
+
+def encoder_in(name: str) -> tuple[str, np.ndarray]:
+    """Where the encoder is and, if `name` is a stored classifier, which posts that has been trained on."""
+    folder = Path(name).expanduser()
+    if not (folder / MANIFEST).is_file():
+        return str(folder) if folder.is_dir() else name, np.empty(0, "<u8")
+    stored = load(folder)
+    if stored.encoder is None:
+        raise InputError(f"--encoder {name}: this classifier has no encoder. Give one that was trained with --encoder.")
+    return str(folder / _manifest(folder)["weights"]), stored.seen
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    content = read_bytes(path, 10_000_000, "classifier")
+    try:
+        manifest = json.loads(content)
+        version = manifest["format"]
+        if version == FORMAT and re.fullmatch("weights-[0-9a-f]+", manifest["weights"]):
+            return manifest
+    except (ValueError, LookupError, TypeError, RecursionError):
+        version = FORMAT
+    if version != FORMAT:
+        raise InputError(
+            f"{path}: this classifier has format {version}, and this version of infodemic reads format {FORMAT}. "
+            "Upgrade infodemic, or train it again in another folder."
+        )
+    raise InputError(f"{path}: this is damaged, or not from `posts train`. Delete it, or choose another folder.")
