@@ -9,9 +9,12 @@ from infodemic._version import __version__
 if TYPE_CHECKING:
     from infodemic._catalog import load, models
     from infodemic._data import Series, data
+    from infodemic._inference.result import Fit
     from infodemic._model import Model
     from infodemic._simulation.simulate import simulate
     from infodemic._simulation.sweep import sweep
+    from infodemic._studies.demo import demo
+    from infodemic._studies.fit import fit
     from infodemic._views.show import show
 
 # Names load on first use, so that `infodemic --help` does not wait for NumPy, pandas and LLVM.
@@ -23,11 +26,15 @@ _HOMES = {
     "_model": ("Model",),
     "_simulation.simulate": ("simulate",),
     "_simulation.sweep": ("sweep",),
+    "_studies.demo": ("demo",),
+    "_studies.fit": ("fit",),
+    "_inference.result": ("Fit",),
     "_views.show": ("show",),
 }
 
 __all__ = [
     "ComputationError",
+    "Fit",
     "InfodemicError",
     "InfodemicWarning",
     "InputError",
@@ -35,6 +42,8 @@ __all__ = [
     "Series",
     "__version__",
     "data",
+    "demo",
+    "fit",
     "load",
     "models",
     "show",

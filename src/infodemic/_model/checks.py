@@ -139,10 +139,12 @@ class Checker:
         for name, event in model.events.items():
             for target in event.set:
                 self.require(("events", name, "set", target), target, "parameter or state", settable)
-        for name in model.fit.estimate:
-            self.require(("fit", "estimate"), name, "parameter or state", settable)
-        for name in model.fit.varying:
-            self.require(("fit", "varying"), name, "parameter", model.parameters)
+        for observable, defaults in model.fit.items():
+            self.require(("fit", observable), observable, "series", [*model.observables, *model.states])
+            for name in defaults.estimate:
+                self.require(("fit", observable, "estimate"), name, "parameter or state", settable)
+            for name in defaults.varying:
+                self.require(("fit", observable, "varying"), name, "parameter", model.parameters)
 
     def tree(self, path: KeyPath, text: str) -> Expr:
         try:

@@ -43,7 +43,6 @@ def read_parts(root: Entry) -> dict[str, Any]:
     """The fields of a Model. Checks each part's shape; `checks` then looks across the parts."""
     check_format(root, FORMAT)
     root.table((*_TEXTS, *_SECTIONS, ONLY_LAYER, "joint", "fit", "format"))
-    fit = _plain(root.child("fit", {})).table(("estimate", "varying"))
     return {
         **{key: root.child(key, "model" if key == "name" else "").text() for key in _TEXTS},
         "joint": root.child("joint", False).flag(),
@@ -55,7 +54,7 @@ def read_parts(root: Entry) -> dict[str, Any]:
         "contagions": Table({k: _contagion(v) for k, v in root.child("contagions", {}).children()}),
         "observables": Table({k: v.formula() for k, v in root.child("observables", {}).named_children()}),
         "events": Table({k: _event(v) for k, v in root.child("events", {}).children()}),
-        "fit": FitDefaults(fit.child("estimate", ()).texts(), fit.child("varying", ()).texts()),
+        "fit": Table({k: _fit_defaults(v) for k, v in root.child("fit", {}).children()}),
     }
 
 
@@ -153,6 +152,11 @@ def _event(entry: Entry) -> Event:
     return Event(entry.child("when").text().strip(), changes)
 
 
+def _fit_defaults(entry: Entry) -> FitDefaults:
+    entry = _plain(entry).table(("estimate", "varying"))
+    return FitDefaults(entry.child("estimate", ()).texts(), entry.child("varying", ()).texts())
+
+
 def declare(model: Model) -> dict[str, Any]:
     """The tables from which `read_parts` makes this model again."""
     layers = {name: dict(layer) for name, layer in model.layers.items()}
@@ -170,6 +174,6 @@ def declare(model: Model) -> dict[str, Any]:
             "contagions": {name: asdict(contagion) for name, contagion in model.contagions.items()},
             "observables": dict(model.observables),
             "events": {name: {"when": e.when, "set": dict(e.set)} for name, e in model.events.items()},
-            "fit": _filled(asdict(model.fit)),
+            "fit": {name: _filled(asdict(defaults)) for name, defaults in model.fit.items()},
         }
     )

@@ -45,8 +45,8 @@ class Equations:
         """Every parameter, constant and state at time 0."""
         values = model._values(changed)
         values.update(zip(self.at_start, evaluate(self.at_start.values(), values), strict=True))
-        if population is not None and POPULATION in self.at_start:
-            values[POPULATION] = population
+        if POPULATION in self.at_start and (population is not None or POPULATION in changed):
+            values[POPULATION] = changed.get(POPULATION, population)
         return values
 
 

@@ -46,7 +46,7 @@ class Model:
     contagions: Mapping[str, Contagion]
     observables: Mapping[str, str]
     events: Mapping[str, Event]
-    fit: FitDefaults
+    fit: Mapping[str, FitDefaults]
     _formulas: Formulas
     _equations: Equations
 

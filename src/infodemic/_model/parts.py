@@ -67,7 +67,7 @@ class Event:
 
 @dataclass(frozen=True)
 class FitDefaults:
-    """What `fit` estimates, and lets vary in time, when it is told neither."""
+    """What data on one observable are used to estimate, and to let vary in time, unless the user chooses."""
 
     estimate: tuple[str, ...] = ()
     varying: tuple[str, ...] = ()

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Collection
+import json
+import math
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from infodemic._errors import InputError, listing, require
 from infodemic._files import atomic, write_text
@@ -51,6 +53,21 @@ def write_numbers(path: Path, dataset: xr.Dataset) -> None:
             for column in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
                 frame[column] = frame[column].map(inert)
             frame.rename(columns=inert).to_csv(scratch, index=False, lineterminator="\n")
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(_plain(value), allow_nan=False)
 
 
 def inert(text: object) -> object:

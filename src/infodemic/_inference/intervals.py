@@ -1,0 +1,90 @@
+"""95% intervals from the curvature of the likelihood, and what makes them doubtful."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from infodemic._inference.noise import Array
+from infodemic._inference.problem import Problem
+from infodemic._inference.search import Solution, changes
+
+_FLAT = 1e-5  # a direction this much flatter than the steepest is lost in the error of the differences
+
+
+@dataclass(frozen=True)
+class Intervals:
+    low: Array
+    high: Array
+    covariance: Array  # of the natural values, leaving out the flat directions
+    unidentified: list[int]
+    freedom: float  # the number of unknowns, less what the smoothing takes away
+    autocorrelation: dict[str, float]  # of each series whose residuals have enough to widen the intervals
+
+
+def _sensitivities(problem: Problem, values: Array) -> list[Array]:
+    """Central differences, [observation, unknown], for each series."""
+    items = problem.unknowns.items
+    step = 1e-4 * np.maximum(np.abs(values), [max(abs(item.start) / 100, item.unit) for item in items])
+    below = np.maximum(values - step, [item.low for item in items])
+    above = np.minimum(values + step, [item.high for item in items])
+    diagonal = np.eye(len(values), dtype=bool)
+    lows, highs = (problem.predict(np.where(diagonal, ends, values)) for ends in (below, above))
+    slopes = []
+    for low, high in zip(lows, highs, strict=True):
+        rise = np.nan_to_num(high - low)
+        # A difference at the level of the integrator's error says nothing.
+        rise[np.abs(rise).max(axis=1) <= 1e-11 * np.nan_to_num(np.abs(high)).max()] = 0
+        slopes.append(rise.T / (above - below))
+    return slopes
+
+
+def _invert(matrix: Array) -> tuple[Array, list[int]]:
+    """The inverse of matrix' matrix where it has one, and the columns that take part in a flat direction."""
+    norms = np.linalg.norm(matrix, axis=0)
+    norms[norms == 0] = 1
+    padded = np.vstack([matrix / norms, np.zeros((len(norms), len(norms)))])
+    _, singular, directions = np.linalg.svd(padded, full_matrices=False)
+    firm = singular > _FLAT * singular[0]
+    root = directions[firm] / singular[firm, None] / norms
+    return root.T @ root, np.flatnonzero(np.linalg.norm(directions[~firm], axis=0) > 0.01).tolist()
+
+
+def _autocorrelation(residuals: Array) -> float:
+    """At lag 1, or 0 if chance would explain it."""
+    value = float(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300))
+    return min(value, 0.99) if value > max(0.2, 2.5 / np.sqrt(len(residuals))) else 0.0
+
+
+def intervals(problem: Problem, solution: Solution) -> Intervals:
+    unknowns = problem.unknowns
+    values = unknowns.natural(solution.point)
+    means = [mean[0] for mean in problem.predict(values[None])]
+    blocks = [
+        slope / noise.spread(mean)[:, None]
+        for slope, noise, mean in zip(_sensitivities(problem, values), solution.noises, means, strict=True)
+    ]
+    stretch = np.hypot(values, unknowns.unit)  # natural units to one of the search scale
+    prior = changes(unknowns, solution.drifts) / stretch
+    covariance, _ = _invert(np.vstack([*blocks, prior]))
+    used = [float(np.sum(block @ covariance * block)) for block in blocks]
+    autocorrelation, spare = {}, 0.0
+    for i, (one, noise, mean) in enumerate(zip(problem.observed, solution.noises, means, strict=True)):
+        left = max(len(mean) - used[i] - (noise.freedom - 1), 1)
+        exact = np.allclose(noise.expected(mean), one.value, rtol=0, atol=1e-5 * np.abs(one.value).max())
+        if rho := 0.0 if exact else _autocorrelation(noise.residuals(mean)):
+            autocorrelation[one.name] = rho
+        # Fitted residuals understate the noise, and correlated ones hold less information than their number.
+        blocks[i] = blocks[i] * np.sqrt(left / len(mean) * (1 - rho) / (1 + rho))
+        spare += left
+    covariance, unidentified = _invert(np.vstack([*blocks, prior]))
+    reach = stats.t.ppf(0.975, spare) * np.sqrt(np.diag(covariance))
+    low, high = (unknowns.natural(solution.point + sign * reach / stretch) for sign in (-1, 1))
+    # When an interval is wide its scale matters and is unknown, so it covers the straight one as well.
+    wide, near_zero = reach > stretch / 2, np.abs(values) < 2 * unknowns.unit
+    low = np.where(near_zero | (wide & (low < 0)), values - reach, np.where(wide, np.minimum(low, values - reach), low))
+    high = np.where(near_zero | (wide & (values < 0)), values + reach, high)
+    low[unidentified], high[unidentified] = -np.inf, np.inf
+    low = np.maximum(low, [item.low for item in unknowns.items])
+    high = np.minimum(high, [item.high for item in unknowns.items])
+    return Intervals(low, high, covariance, unidentified, sum(used), autocorrelation)

@@ -1,0 +1,75 @@
+"""What a fit found."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from infodemic._data.series import plain_times
+from infodemic._inference.study import Study
+from infodemic._model.model import Model
+from infodemic._version import __version__
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 95% interval. If the data do not identify it, the interval is its whole range."""
+
+    value: float
+    low: float
+    high: float
+    identified: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The result of `fit`.
+
+    `model` has the fitted values. Each table has a column "time", and "date" if the data had dates. Those in
+    `varying` hold the levels of a step function: value, low, high. Those in `curves` hold a series: observed;
+    fitted; trend, which is fitted without weekday effects; and low and high, between which 95% of observations
+    should fall. `relative_error` is the 2-norm of fitted less observed, over that of observed.
+    """
+
+    model: Model
+    estimates: Mapping[str, Estimate]
+    varying: Mapping[str, pd.DataFrame] = field(repr=False)
+    curves: Mapping[str, pd.DataFrame] = field(repr=False)
+    noise: Mapping[str, Mapping[str, Any]] = field(repr=False)
+    relative_error: Mapping[str, float]
+    log_likelihood: float
+    aic: float
+    converged: bool
+    origin: np.datetime64 | None  # the date at time 0
+    population: float | None
+    notes: tuple[str, ...] = field(repr=False)  # what was guessed or done to the data
+    warnings: tuple[str, ...]  # what makes the result doubtful
+    _study: Study = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "infodemic_version": __version__,
+            "model": self.model.name,
+            "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
+            "varying": {name: _columns(table) for name, table in self.varying.items()},
+            "curves": {name: _columns(table) for name, table in self.curves.items()},
+            "noise": {name: dict(settings) for name, settings in self.noise.items()},
+            "relative_error": dict(self.relative_error),
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "converged": self.converged,
+            "origin": None if self.origin is None else plain_times(np.array([self.origin]))[0],
+            "population": self.population,
+            "seed": self._study.seed,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+
+def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    return {name: plain_times(column.to_numpy()) for name, column in table.items()}

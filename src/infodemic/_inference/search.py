@@ -1,0 +1,159 @@
+"""Finding the greatest likelihood: a rough search from many starts, then an exact one from the best."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from infodemic._engine.integrator import in_threads
+from infodemic._errors import ComputationError
+from infodemic._inference.noise import Array, Noise
+from infodemic._inference.problem import Problem
+from infodemic._inference.unknowns import Unknowns
+
+_CANDIDATES_PER_START = 32
+_FINALISTS = 3
+_ROUNDS = 40
+_DIFFERENCE = 1e-6
+_HOPELESS = 1e12  # the residual of a failed run
+_ROUGH_DRIFT = 0.3
+_DRIFTS = (1e-3, 3.0)
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Array  # on the search scale
+    noises: Sequence[Noise]
+    drifts: Mapping[str, float]  # the typical change between two levels of each step function
+    cost: float = np.inf  # -2 log of the likelihood times the prior on the changes
+    converged: bool = False
+
+
+def changes(unknowns: Unknowns, drifts: Mapping[str, float]) -> Array:
+    """The matrix that gives each change between neighbouring levels, in units of its drift."""
+    identity = np.eye(len(unknowns.items))
+    blocks = [np.diff(identity[unknowns.levels(name)], axis=0) / drift for name, drift in drifts.items()]
+    return np.concatenate([identity[:0], *blocks])
+
+
+def maximise(
+    problem: Problem, starts: int, drift: float | None, rng: np.random.Generator, workers: int | None
+) -> list[Solution]:
+    """The distinct optima that were reached, best first."""
+    unknowns = problem.unknowns
+    rough = Solution(
+        unknowns.start, [one.noise for one in problem.observed], dict.fromkeys(unknowns.varying, _ROUGH_DRIFT)
+    )
+
+    def roughly(point: Array, interrupted: Callable[[], bool]) -> Solution:
+        return _descend(problem, replace(rough, point=point), interrupted, rough=True)[0]
+
+    def exactly(solution: Solution, interrupted: Callable[[], bool]) -> Solution:
+        return _refine(problem, solution, drift, interrupted)
+
+    found = _distinct(list(in_threads(roughly, _starts(problem, rough, starts, rng), workers)))
+    finalists = [solution for solution in found[:_FINALISTS] if solution.cost <= 10 * found[0].cost + 1]
+    return _distinct(list(in_threads(exactly, finalists, workers)))
+
+
+def _distinct(solutions: list[Solution]) -> list[Solution]:
+    kept: list[Solution] = []
+    for solution in sorted(solutions, key=lambda solution: solution.cost):
+        if all(np.abs(solution.point - other.point).max() > 0.05 for other in kept):
+            kept.append(solution)
+    return kept
+
+
+def _starts(problem: Problem, rough: Solution, count: int, rng: np.random.Generator) -> list[Array]:
+    """The model's own values, and the best of many drawn around them. Step functions are drawn flat."""
+    unknowns = problem.unknowns
+    names = list(dict.fromkeys(item.name for item in unknowns.items))
+    size = _CANDIDATES_PER_START * count
+    shifts = rng.normal(size=(size, len(names))) * np.geomspace(0.3, 3, size)[:, None]
+    points = unknowns.start + shifts[:, [names.index(item.name) for item in unknowns.items]]
+    # Reflection keeps a draw that overshoots from sticking to the bound.
+    points = np.where(points > unknowns.high, 2 * unknowns.high - points, points)
+    points = np.where(points < unknowns.low, 2 * unknowns.low - points, points)
+    points = np.clip(np.vstack([unknowns.start, points]), unknowns.low, unknowns.high)
+    costs = np.sum(_residuals(problem, rough, points, rough=True) ** 2, axis=1)
+    usable = [i for i in np.argsort(costs, kind="stable") if costs[i] < _HOPELESS**2]
+    if not usable:
+        reason = problem.why_it_fails(unknowns.natural(unknowns.start))
+        raise ComputationError(f"the model cannot be run from any starting values. With its own, {reason}")
+    return [points[i] for i in sorted(usable, key=bool)[:count]]
+
+
+def _residuals(problem: Problem, solution: Solution, points: Array, *, rough: bool) -> Array:
+    means = problem.predict(problem.unknowns.natural(points))
+    with np.errstate(all="ignore"):
+        parts = [(n.rough_residuals if rough else n.residuals)(m) for n, m in zip(solution.noises, means, strict=True)]
+    residuals = np.concatenate([*parts, points @ changes(problem.unknowns, solution.drifts).T], axis=1)
+    return np.clip(np.nan_to_num(residuals, nan=_HOPELESS), -_HOPELESS, _HOPELESS)
+
+
+def _descend(
+    problem: Problem, solution: Solution, interrupted: Callable[[], bool], *, rough: bool
+) -> tuple[Solution, Array]:
+    """Least squares with the noise held fixed. Also gives the Jacobian there."""
+    unknowns = problem.unknowns
+
+    def residuals(shift: Array) -> Array:
+        if interrupted():
+            raise KeyboardInterrupt
+        return _residuals(problem, solution, (solution.point + shift)[None], rough=rough)[0]
+
+    def jacobian(shift: Array) -> Array:
+        point = solution.point + shift
+        steps = np.where(point + _DIFFERENCE > unknowns.high, -_DIFFERENCE, _DIFFERENCE)
+        rows = _residuals(problem, solution, np.vstack([point, point + np.diag(steps)]), rough=rough)
+        return (np.where(np.abs(rows[1:]) < _HOPELESS, rows[1:] - rows[0], 0) / steps[:, None]).T
+
+    # Searching for the shift from 0 makes the first trust region 1, a factor of e.
+    result = least_squares(
+        residuals,
+        np.zeros_like(solution.point),
+        jacobian,
+        bounds=(np.minimum(unknowns.low - solution.point, -1e-9), np.maximum(unknowns.high - solution.point, 1e-9)),
+        ftol=1e-4 if rough else 1e-9,
+        xtol=1e-9,
+        max_nfev=60 if rough else 200,
+    )
+    point = np.clip(solution.point + result.x, unknowns.low, unknowns.high)
+    return replace(solution, point=point, cost=2 * result.cost, converged=result.status > 0), result.jac
+
+
+def _refine(problem: Problem, solution: Solution, drift: float | None, interrupted: Callable[[], bool]) -> Solution:
+    """Improve in turn the unknowns, the noise and the drifts, until none of them moves."""
+    if drift is not None:
+        solution = replace(solution, drifts=dict.fromkeys(solution.drifts, drift))
+    solution = _relearn(problem, solution)
+    for _ in range(_ROUNDS):
+        before = solution
+        solution, jacobian = _descend(problem, solution, interrupted, rough=False)
+        if drift is None:
+            solution = replace(solution, drifts=_best_drifts(problem.unknowns, solution, jacobian))
+        solution = _relearn(problem, solution)
+        if abs(solution.cost - before.cost) < (0.02 if solution.drifts else 1e-3):
+            return replace(solution, converged=True)
+    return replace(solution, converged=False)
+
+
+def _relearn(problem: Problem, solution: Solution) -> Solution:
+    unknowns = problem.unknowns
+    means = [mean[0] for mean in problem.predict(unknowns.natural(solution.point)[None])]
+    noises = [noise.learn(mean) for noise, mean in zip(solution.noises, means, strict=True)]
+    cost = -2 * sum(float(noise.log_likelihood(mean)) for noise, mean in zip(noises, means, strict=True))
+    cost += np.sum((changes(unknowns, solution.drifts) @ solution.point) ** 2)
+    return replace(solution, noises=noises, cost=cost)
+
+
+def _best_drifts(unknowns: Unknowns, solution: Solution, jacobian: Array) -> dict[str, float]:
+    """MacKay's update: the squared changes, over the number of them that the data determine."""
+    inverse = np.linalg.pinv(jacobian, rcond=1e-12)
+    drifts = {}
+    for name, drift in solution.drifts.items():
+        matrix = changes(unknowns, {name: drift})
+        determined = max(len(matrix) - np.sum((matrix @ inverse) ** 2), 1e-6)
+        drifts[name] = float(np.clip(drift * np.sqrt(np.sum((matrix @ solution.point) ** 2) / determined), *_DRIFTS))
+    return drifts

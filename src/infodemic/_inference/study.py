@@ -1,0 +1,109 @@
+"""Everything that decides a fit, and the choices made where the user made none."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from infodemic._data import Series, read_series
+from infodemic._errors import InputError, suggestion
+from infodemic._inference.clock import DAY, Clock
+from infodemic._inference.observations import Observed, measured
+from infodemic._inference.periods import usual_gap
+from infodemic._inference.unknowns import MAX_UNKNOWNS
+from infodemic._model.expression import names_in
+from infodemic._model.model import Model
+
+_USUAL_LEVELS = 60
+
+
+@dataclass(frozen=True)
+class Source:
+    """One series: where it is, how to read it, what to multiply it by, and its kind of noise."""
+
+    source: Any
+    options: Mapping[str, Any] = field(default_factory=dict)
+    scale: float = 1.0
+    noise: str = ""
+
+    def read(self, name: str) -> Series:
+        series = read_series(self.source, hint=name, **self.options)
+        return replace(series, value=series.value * self.scale)
+
+
+@dataclass(frozen=True)
+class Study:
+    model: Model
+    data: Mapping[str, Source]
+    seed: int
+    estimate: tuple[str, ...] | None = None
+    varying: tuple[str, ...] | None = None
+    population: float | None = None
+    from_: Any = None
+    to: Any = None
+    every: float | None = None
+    drift: float | None = None
+    starts: int = 8
+
+    def resolved(self) -> "Study":
+        """With `estimate` and `varying` settled and checked."""
+        model = self.model
+        influences = _influences(model, list(self.data))
+        declared = [model.fit[name] for name in self.data if name in model.fit]
+        estimate, varying = self.estimate, self.varying
+        if estimate is None and varying is None:
+            varying = tuple(name for defaults in declared for name in defaults.varying)
+        varying = tuple(dict.fromkeys(varying or ()))
+        if estimate is None:
+            estimate = tuple(name for defaults in declared for name in defaults.estimate)
+            if not declared and not varying:
+                estimate = tuple(name for name in model.parameters if name in influences and name != "population")
+        estimate = tuple(name for name in dict.fromkeys(estimate) if name not in varying)
+        if not estimate and not varying:
+            raise InputError("there is nothing to estimate. Name parameters or states with --estimate A,B.")
+        for name in varying:
+            if name not in model.parameters:
+                raise InputError(f"cannot vary '{name}': it is no parameter. {suggestion(name, model.parameters)}")
+            for event in (event for event, rule in model.events.items() if name in rule.set):
+                raise InputError(f"cannot vary '{name}', because event '{event}' sets it. Use --estimate {name}.")
+        return replace(self, estimate=estimate, varying=varying)
+
+    def level_times(self, name: str, observed: Sequence[Observed], clock: Clock) -> list[float]:
+        """When each level of a step function begins: at its declared steps, or at regular times."""
+        end = max(one.time[-1] for one in observed)
+        declared = [time for time, _ in self.model.parameters[name].steps if 0 < time < end]
+        if declared and self.every is None:
+            return [0.0, *declared]
+        every = self.every or _usual_length(observed, clock, end)
+        return (every * np.arange(max(1, round(min(end / every, MAX_UNKNOWNS + 1))))).tolist()
+
+
+def _usual_length(observed: Sequence[Observed], clock: Clock, end: float) -> float:
+    """Long enough for three observations, and in whole weeks where that stops weekday patterns leaking in."""
+    gap = min(usual_gap(np.append(0, one.time[one.time > 0])) for one in observed)
+    week = 7 * DAY / clock.unit
+    if clock.origin is not None and end >= 8 * week and gap < week:
+        return week * math.ceil(end / _USUAL_LEVELS / week)
+    return float(gap * max(3, math.ceil(end / _USUAL_LEVELS / gap)))
+
+
+def _influences(model: Model, series: Sequence[str]) -> set[str]:
+    """Every name that the series depend on, however indirectly."""
+    equations = model._equations
+    uses = {name: names_in(rate) for name, rate in equations.rates.items()}
+    for part in equations.transitions:
+        uses.setdefault(f"new({part.flow})", []).extend(names_in(part.rate))
+    for when, changes in equations.events.values():
+        for name, value in changes.items():
+            uses.setdefault(name, []).extend(names_in(when, value))
+    for name, expr in (*model._formulas.initial.items(), *equations.at_start.items()):
+        uses.setdefault(name, []).extend(names_in(expr))
+    found: set[str] = set()
+    waiting = names_in(*(measured(model, name, in_people=False) for name in series))
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += uses.get(name, [])
+    return found

@@ -1,0 +1,1 @@
+"""Whole jobs that compute, draw and write: a fit with its folder, and the demo."""

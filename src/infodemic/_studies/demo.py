@@ -1,0 +1,49 @@
+"""A whole study on synthetic data, so that it needs no file and its answer is known."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from infodemic._catalog import load
+from infodemic._data import Series
+from infodemic._inference.result import Fit
+from infodemic._simulation.simulate import simulate
+from infodemic._studies.fit import fit, seed_from
+from infodemic._studies.folder import check_folder, write_fit
+
+TRUTH = {"beta": 0.22, "effect": 1.5, "I": 3e-5, "M": 0.04, "spread": 0.11, "alarm": 8.0, "debunking": 0.06}
+TITLE = "coupled-seirs fitted to synthetic data"
+
+_POPULATION, _DAYS, _FIRST_DAY = 5e6, 300, np.datetime64("2030-01-07", "s")
+_WEEKDAYS = np.array([0.9, 1.15, 1.15, 1.1, 1.1, 0.9, 0.7])
+_COUNT_SIZE, _SHARE_SD = 60, 0.1
+
+
+def synthetic_data(rng: np.random.Generator) -> dict[str, Series]:
+    """Daily cases with a weekly rhythm, and a weekly share of misinformation."""
+    start = {"S": 1 - 2 * TRUTH["I"], "U": 0.9 - TRUTH["M"]}
+    days = np.arange(1, _DAYS + 1)
+    run = simulate(load("coupled-seirs").with_values(**TRUTH, **start), times=days, population=_POPULATION)
+    dates = _FIRST_DAY + (days - 1) * np.timedelta64(1, "D")
+    mean = run["cases"].values * np.resize(_WEEKDAYS, _DAYS)
+    cases = rng.negative_binomial(_COUNT_SIZE, _COUNT_SIZE / (_COUNT_SIZE + mean))
+    shares = expit(rng.normal(logit(run["misinformation"].values[6::7]), _SHARE_SD))
+    return {
+        "cases": Series(dates, cases.astype(float), name="synthetic cases"),
+        "misinformation": Series(dates[6::7], shares, name="synthetic misinformation"),
+    }
+
+
+def demo(*, out: str | os.PathLike[str] | None = None, rng: Any = 1) -> Fit:
+    """Fit `coupled-seirs` to synthetic cases and misinformation that the same model made."""
+    if out is not None:
+        check_folder(Path(out))
+    seed = seed_from(rng)
+    data = synthetic_data(np.random.default_rng(seed))
+    result = fit("coupled-seirs", data=data, estimate=list(TRUTH), population=_POPULATION, rng=seed)
+    if out is not None:
+        write_fit(result, Path(out), title=TITLE)
+    return result

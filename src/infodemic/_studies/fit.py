@@ -1,0 +1,72 @@
+"""The one call that fits a model."""
+
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infodemic._catalog import ModelLike
+from infodemic._engine.integrator import thread_count
+from infodemic._inference.maximum_likelihood import maximum_likelihood
+from infodemic._inference.result import Fit
+from infodemic._model.entry import Entry
+from infodemic._studies.folder import check_folder, write_fit
+from infodemic._studies.study_file import read_study_file, study_from
+
+
+def seed_from(rng: Any) -> int | None:
+    """A whole number that a study file can hold."""
+    if rng is None or isinstance(rng, Integral):
+        return None if rng is None else int(rng)
+    return int(np.random.default_rng(rng).integers(2**31))
+
+
+def fit(
+    model: ModelLike,
+    *,
+    data: Mapping[str, Any] | None = None,
+    estimate: Sequence[str] | None = None,
+    varying: Sequence[str] | None = None,
+    region: str | None = None,
+    population: float | None = None,
+    from_: Any = None,
+    to: Any = None,
+    noise: Mapping[str, str] | None = None,
+    every: float | None = None,
+    drift: float | None = None,
+    starts: int | None = None,
+    rng: Any = None,
+    workers: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Fit:
+    """Fit a model to data by maximum likelihood. `model` may also be a study file, which other arguments override.
+
+    `data` maps observables or states to anything that `infodemic.data` reads, or to a dict with that as "source"
+    and the reader's options. `estimate` names parameters, initial values or "population". Each parameter in
+    `varying` is a smoothed step function with a level `every` so often. `from_` and `to` bound the data used.
+    `out` is a folder for the estimates, the curves, a figure and the study file.
+    """
+    root = read_study_file(model) or Entry({"model": model})
+    given = {
+        "data": data, "estimate": estimate, "varying": varying, "region": region, "population": population,
+        "from": from_, "to": to, "every": every, "drift": drift, "starts": starts, "seed": seed_from(rng),
+    }
+    tables = root.value | {key: value for key, value in given.items() if value is not None}
+    if region is not None and data is None:
+        tables["data"] = {name: series | {"region": region} for name, series in tables.get("data", {}).items()}
+    series = Entry(tables.get("data", {}), ("data",))
+    for name, kind in Entry(noise or {}, ("noise",)).table(dict(series.children())).children():
+        source = tables["data"][name]
+        table = source if isinstance(source, Mapping) else {"source": source}
+        tables["data"] = {**tables["data"], name: {**table, "noise": kind.value}}
+    study = study_from(Entry(tables, place=root.place))
+    thread_count(workers)
+    if out is not None:
+        check_folder(Path(out))
+    result = maximum_likelihood(study, {name: source.read(name) for name, source in study.data.items()}, workers)
+    if out is not None:
+        write_fit(result, Path(out))
+    return result

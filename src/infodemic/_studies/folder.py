@@ -1,0 +1,63 @@
+"""The files that a fit leaves."""
+
+import os
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import pandas as pd
+
+from infodemic._errors import InputError
+from infodemic._files import atomic
+from infodemic._inference.result import Fit
+from infodemic._inference.study import Source
+from infodemic._studies.study_file import study_text
+from infodemic._views.export import inert, json_text
+from infodemic._views.fit_figure import fit_figure
+from infodemic._views.style import render
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse before the work what could not be written after it."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.exists(path))  # noqa: PTH110
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: this is a file, and a fit writes a folder. Choose another --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: cannot write here. Choose another --out.")
+
+
+def _csv(table: pd.DataFrame) -> str:
+    return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def _estimates(fit: Fit) -> pd.DataFrame:
+    rows = [{"name": name, **asdict(estimate)} for name, estimate in fit.estimates.items()]
+    rows += [{"name": name, **row} for name, table in fit.varying.items() for row in table.to_dict("records")]
+    return pd.DataFrame(rows)
+
+
+def write_fit(fit: Fit, folder: Path, title: str = "") -> None:
+    """Everything is made, and then written in full, before any earlier file is replaced."""
+    files: dict[str, str | bytes] = {}
+    sources = dict(fit._study.data)
+    for name, source in fit._study.data.items():
+        if not isinstance(source.source, str | os.PathLike):
+            series, file = replace(source, scale=1.0).read(name), f"data-{name}.csv"
+            label = str(inert(series.name)) if series.name != "time" else "value"
+            files[file] = _csv(pd.DataFrame({"time": series.time, label: series.value}))
+            options: dict[str, object] = {"cumulative": series.cumulative, "time": "time", "decimal": "."}
+            options |= {} if series.time.dtype.kind == "M" else {"date_format": "number"}
+            sources[name] = Source(folder / file, options, source.scale, source.noise)
+    curves = pd.concat(fit.curves, names=["series", None]).reset_index(level=0)
+    files |= {
+        "estimates.csv": _csv(_estimates(fit)),
+        "curves.csv": _csv(curves),
+        "fit.json": json_text(fit.to_dict()) + "\n",
+        "fit.png": render(fit_figure(fit, title=title), "png"),
+        "fitted-model.toml": fit.model.to_toml(),
+        "study.toml": study_text(replace(fit._study, data=sources), folder),
+    }
+    with ExitStack() as stack:
+        for name, content in files.items():
+            scratch = stack.enter_context(atomic(folder / name))
+            scratch.write_bytes(content.encode() if isinstance(content, str) else content)

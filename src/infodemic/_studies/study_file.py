@@ -1,0 +1,148 @@
+"""Studies from plain tables, whether a study file or a Python call gave them, and back to a file."""
+
+import datetime
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from infodemic._catalog import load
+from infodemic._data.sources import PUBLIC_SOURCES
+from infodemic._inference.study import Source, Study
+from infodemic._model.declaration import check_format, declare
+from infodemic._model.entry import Entry
+from infodemic._model.model import Model, from_entry
+from infodemic._model.toml_file import read_toml
+
+FORMAT = 1
+MAX_STARTS = 1000
+
+_TEXT_OPTIONS = ("column", "region", "time", "date_format", "decimal", "separator", "encoding", "sheet")
+_SERIES_KEYS = ("source", "noise", "scale", "where", "cumulative", "refresh", *_TEXT_OPTIONS)
+_KEYS = (
+    *("format", "model", "set", "data", "estimate", "varying", "region"),
+    *("population", "from", "to", "every", "drift", "starts", "seed"),
+)
+
+
+def read_study_file(path: Any) -> Entry | None:
+    """The tables of a study file, with its paths made usable from here; None if this is no study file."""
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):  # noqa: PTH113 (never raises)
+        return None
+    root, folder = read_toml(Path(path), "model or study file"), Path(path).parent
+    if "model" not in root.value:
+        return None
+    check_format(root, FORMAT)
+    tables = dict(root.value)
+    if isinstance(tables["model"], str) and Path(tables["model"]).suffix:
+        tables["model"] = str(folder / tables["model"])
+    tables["data"] = {}
+    for name, entry in root.child("data", {}).children():
+        series = _series_table(entry)
+        source = series.child("source").text()
+        tables["data"][name] = {**series.value, "source": source if _is_public(source) else str(folder / source)}
+    return Entry(tables, place=root.place)
+
+
+def _is_public(source: str) -> bool:
+    return source.partition("#")[0].lower() in PUBLIC_SOURCES
+
+
+def _series_table(entry: Entry) -> Entry:
+    table = entry if isinstance(entry.value, Mapping) else replace(entry, value={"source": entry.value})
+    return table.table(_SERIES_KEYS, required=["source"])
+
+
+def _source(entry: Entry, region: Entry) -> Source:
+    table = _series_table(entry)
+    given = {key: child for key, child in table.children() if child.value is not None}
+    options: dict[str, Any] = {} if region.value is None else {"region": region.text()}
+    options |= {key: str(given[key].value) for key in _TEXT_OPTIONS if key in given}
+    options |= {key: given[key].flag() for key in ("cumulative", "refresh") if key in given}
+    if "where" in given:
+        options["where"] = {column: str(value.value) for column, value in given["where"].children()}
+    return Source(
+        table.value["source"], options, _positive(table.child("scale")) or 1.0, table.child("noise", "").text()
+    )
+
+
+def _positive(entry: Entry) -> float | None:
+    if entry.value is not None and entry.number() <= 0:
+        raise entry.wrong("a number above 0")
+    return None if entry.value is None else entry.number()
+
+
+def _whole(entry: Entry, low: int, high: int) -> int:
+    if isinstance(entry.value, bool) or not isinstance(entry.value, int | np.integer) or not low <= entry.value <= high:
+        raise entry.wrong(f"a whole number from {low} to {high}")
+    return int(entry.value)
+
+
+def _names(entry: Entry) -> tuple[str, ...] | None:
+    return None if entry.value is None else tuple(n.strip() for text in entry.texts() for n in text.split(","))
+
+
+def _model(root: Entry) -> Model:
+    entry = root.child("model")
+    model = from_entry(entry) if isinstance(entry.value, Mapping) else load(entry.value)
+    return model.with_values(**{name: child.value for name, child in root.child("set", {}).children()})
+
+
+def study_from(root: Entry) -> Study:
+    root.table(_KEYS)
+    model, series = _model(root), root.child("data", {}).children()
+    if not series:
+        example = next(iter(model.observables), model.states[0])
+        raise root.child("data").error(f"there is nothing to fit to. Give a series, as in --data {example}=FILE.csv.")
+    return Study(
+        model=model,
+        data={name: _source(entry, root.child("region")) for name, entry in series},
+        seed=_whole(root.child("seed", int(np.random.default_rng().integers(2**31))), 0, 2**63 - 1),
+        estimate=_names(root.child("estimate")),
+        varying=_names(root.child("varying")),
+        population=_positive(root.child("population")),
+        from_=root.value.get("from"),
+        to=root.value.get("to"),
+        every=_positive(root.child("every")),
+        drift=_positive(root.child("drift")),
+        starts=_whole(root.child("starts", Study.starts), 1, MAX_STARTS),
+    ).resolved()
+
+
+def _stored_path(source: Any, folder: Path) -> str:
+    """Relative where the two share a folder, so that a project can be moved whole."""
+    text = os.fsdecode(source)
+    if _is_public(text):
+        return text
+    file, mark, column = text.partition("#") if not os.path.isfile(text) else (text, "", "")  # noqa: PTH113
+    path, home = Path(file).expanduser().resolve(), folder.resolve()
+    near = path.parts[:2] == home.parts[:2]
+    return (Path(os.path.relpath(path, home)) if near else path).as_posix() + mark + column
+
+
+def study_text(study: Study, folder: Path) -> str:
+    """The study file, to be kept in `folder`. Every source must be a path or a public name."""
+    data = {}
+    for name, source in study.data.items():
+        options = {key: value for key, value in source.options.items() if key != "refresh" and value != {}}
+        extras = ({"noise": source.noise} if source.noise else {}) | (
+            {"scale": source.scale} if source.scale != 1 else {}
+        )
+        data[name] = {"source": _stored_path(source.source, folder), **options, **extras}
+    window = {key: end for key, end in (("from", study.from_), ("to", study.to)) if end is not None}
+    tables = {
+        "format": FORMAT,
+        **{
+            key: getattr(study, key)
+            for key in ("estimate", "varying", "population", "every", "drift", "starts", "seed")
+        },
+        **{key: end.isoformat() if isinstance(end, datetime.date) else str(end) for key, end in window.items()},
+        "data": data,
+        "model": declare(study.model),
+    }
+    kept = {key: value for key, value in tables.items() if value is not None}
+    return "# Repeat this fit with: infodemic fit study.toml\n" + tomli_w.dumps(kept)
