@@ -1,0 +1,192 @@
+"""Formulas for what has been found numerically.
+
+The numbers guide the algebra: of a product only the factor that vanishes is kept, and of a quadratic only the
+root that matches. Work is bounded by the size of the polynomials, so the outcome does not depend on the clock.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.polys.rings import sring
+
+from infodemic._analysis.factoring import MOST_TERMS, expanded_terms, factors, tidy
+from infodemic._analysis.field import Array, Field
+from infodemic._analysis.frozen import Frozen
+from infodemic._analysis.next_generation import NextGeneration
+from infodemic._model.algebra import TESTS, add, evaluate, multiply, substitute, subtract
+from infodemic._model.expression import ZERO, Expr, fold, number, symbol, walk
+
+_MOST_UNKNOWNS = 12
+_LONGEST = 200  # characters
+_FUNCTIONS = {
+    "add": sympy.Add,
+    "mul": sympy.Mul,
+    "pow": sympy.Pow,
+    "expm1": lambda x: sympy.exp(x) - 1,
+    "logistic": lambda x: 1 / (1 + sympy.exp(-x)),
+    "inverse": lambda x: 1 / x if x != 0 else x,
+}
+
+
+class _Algebra:
+    """Expressions near one point, in SymPy."""
+
+    def __init__(self, frozen: Frozen, point: Mapping[str, float], zeros: Iterable[str] = ()) -> None:
+        self.values = {**frozen.values, **point}
+        self.exact = {sympy.Symbol(name): sympy.Float(value, 30) for name, value in self.values.items()}
+        self.kept = [name for name in frozen.model.parameters if name not in zeros]
+        self.constants = frozen.constants(self.kept)
+
+    def convert(self, roots: Sequence[Expr], pinned: Iterable[str]) -> list[Any]:
+        inside = {name: value or 1e-60 for name, value in self.values.items()}
+        tests = [expr for expr in walk(roots) if expr.op in TESTS]
+        sides = {test: number(side) for test, side in zip(tests, evaluate(tests, inside), strict=True)}
+        pins = {symbol(name): number(self.values[name]) for name in pinned}
+        return fold(substitute(roots, self.constants | sides | pins), _to_sympy)
+
+    def number(self, expr: Any) -> complex:
+        value = expr.xreplace(self.exact)
+        return complex(value) if value.is_finite else complex(np.nan)
+
+    def vanishes(self, poly: Any) -> bool:
+        at = np.array([self.number(gen) for gen in poly.ring.symbols])
+        terms = [float(weight) * np.prod(at[np.nonzero(p)] ** np.array(p)[np.nonzero(p)]) for p, weight in poly.terms()]
+        return bool(abs(sum(terms)) <= 1e-8 * sum(map(abs, terms)))
+
+    def matches(self, expr: Any, value: float) -> bool:
+        return bool(abs(self.number(expr) - value) <= 1e-7 * abs(value) + 1e-20)
+
+    def root(self, poly: Any, unknown: Any, value: float) -> Any:
+        """The root of a linear or quadratic expression that has this value, or None."""
+        weights = sympy.Poly(poly, unknown).all_coeffs()
+        if len(weights) not in (2, 3):
+            return None
+        a, b, *c = weights
+        roots = [(s * sympy.sqrt(tidy(b * b - 4 * a * c[0])) - b) / (2 * a) for s in (1, -1)] if c else [tidy(-b / a)]
+        return next((root for root in roots if self.matches(root, value)), None)
+
+    def eliminate(self, rows: list[Any], unknowns: list[Any]) -> dict[Any, Any] | None:
+        """Each unknown in terms of those solved after it. Along a continuum some are never solved."""
+        rows = [top for row in rows if (top := row.as_numer_denom()[0]) != 0]
+        if any(row.has(sympy.nan, sympy.zoo) or expanded_terms(row) > MOST_TERMS for row in rows):
+            return None
+        ring, polys = sring(rows, domain=sympy.QQ) if rows else (None, [])
+        if ring and any(gen.has(*unknowns) and not gen.is_Symbol for gen in ring.symbols):
+            return None
+        solved: dict[Any, Any] = {}
+        while polys := list(dict.fromkeys(self._vanishing_factor(poly) for poly in polys if poly)):
+            options = [
+                (poly.degree(x), len(poly), i, j, poly, x)
+                for i, poly in enumerate(polys)
+                for j, x in enumerate(ring.gens)  # type: ignore[union-attr]
+                if x.as_expr() in unknowns and poly.degree(x) > 0
+                if not self.vanishes(poly.coeff_wrt(x, poly.degree(x)))
+            ]
+            if not options or max(map(len, polys)) > MOST_TERMS / 3:
+                return None
+            degree, _, _, _, poly, x = min(options)
+            if (degree > 1 and len(polys) > 1) or len(poly) ** max(p.degree(x) for p in polys) > 20 * MOST_TERMS:
+                return None
+            unknown = x.as_expr()
+            solved[unknown] = self.root(poly.as_expr(), unknown, self.values[unknown.name])
+            if solved[unknown] is None:
+                return None
+            a, b = poly.coeff_wrt(x, 1), poly.coeff_wrt(x, 0)
+            polys = [
+                sum(p.coeff_wrt(x, k) * (-b if k else a) ** k * a ** (p.degree(x) - k) for k in range(p.degree(x) + 1))
+                for p in polys
+                if p != poly
+            ]
+        return solved
+
+    def _vanishing_factor(self, poly: Any) -> Any:
+        return next((factor for factor in factors(poly) if self.vanishes(factor)), poly)
+
+
+def _to_sympy(expr: Expr, args: list[Any]) -> Any:
+    if expr.op == "number":
+        return sympy.Rational(f"{expr.value:.14g}") if np.isfinite(expr.value) else sympy.nan
+    if expr.op == "name":
+        return sympy.Symbol(expr.value)
+    return (_FUNCTIONS.get(expr.op) or getattr(sympy, expr.op))(*args)
+
+
+def _solved(frozen: Frozen, system: Field, point: Array) -> tuple[_Algebra, list[str], dict[Any, Any]] | None:
+    """The algebra at an equilibrium, its states on an edge, and formulas for the rest."""
+    state = dict(zip(system.names, point, strict=True))
+    pinned = [name for name, edge in zip(system.states, system.on_edge(point), strict=False) if edge]
+    unknowns = [sympy.Symbol(name) for name in system.states if name not in pinned]
+    idle = [name for name in frozen.model.parameters if frozen.values[name] == 0]
+    # An equilibrium may exist only because a parameter is 0.
+    for zeros in ([], idle)[: 1 + bool(idle)]:
+        algebra = _Algebra(frozen, state, zeros)
+        start = frozen.start(algebra.kept)
+        rows = [frozen.model._equations.rates[name] for name in system.states]
+        for law in system.laws:
+            gaps = [subtract(symbol(name), start[name]) for name in system.states]
+            rows.append(add(*(multiply(number(weight), gap) for weight, gap in zip(law, gaps, strict=True))))
+        solved = algebra.eliminate(algebra.convert(rows, pinned), unknowns) if len(unknowns) <= _MOST_UNKNOWNS else None
+        if solved is not None:
+            done: dict[Any, Any] = {}
+            for unknown, formula in reversed(solved.items()):
+                whole = tidy(formula.xreplace(done))
+                done[unknown] = whole if len(str(whole)) <= _LONGEST else formula
+            return algebra, pinned, done
+    return None
+
+
+def equilibrium_formulas(frozen: Frozen, system: Field, point: Array) -> dict[str, str] | None:
+    """A state whose formula would be long is given in terms of other states."""
+    found = _solved(frozen, system, point)
+    if found is None or any(len(str(formula)) > 2 * _LONGEST for formula in found[2].values()):
+        return None
+    algebra, pinned, solved = found
+    states = algebra.convert([symbol(name) for name in system.states], pinned)
+    return {name: str(state.xreplace(solved)) for name, state in zip(system.states, states, strict=True)}
+
+
+def threshold_formula(
+    frozen: Frozen, system: Field | None, generation: NextGeneration, point: Array, value: float
+) -> str | None:
+    """Without a `system` the point is no equilibrium, and the formula keeps the names of the states."""
+    size, state = len(generation.infected), dict(zip(frozen.states, point, strict=True))
+    if size > _MOST_UNKNOWNS:
+        return None
+    absent = [name for name in generation.infected if not state[name]]
+    algebra, pinned, solved = (system and _solved(frozen, system, point)) or (_Algebra(frozen, state), absent, {})
+    matrices = generation.matrices_for(state)
+    if sum(entry is not ZERO for row in matrices[1] for entry in row) > 24:
+        return None
+    new, transfer = (
+        sympy.Matrix(size, size, algebra.convert([entry for row in matrix for entry in row], pinned))
+        for matrix in matrices
+    )
+    formula = _dominant(algebra, new, transfer, value)
+    if formula is None:
+        return None
+    options = [tidy(option) for option in (formula.xreplace(solved), formula)]
+    texts = [str(option) for option in options if algebra.matches(option, value)]
+    return next((text for text in texts if len(text) <= _LONGEST), min(texts, key=len, default=None))
+
+
+def _dominant(algebra: _Algebra, new: Any, transfer: Any, value: float) -> Any:
+    """The eigenvalue of F V^-1 that has this value. Only the states that receive new cases matter."""
+    entered = [i for i in range(new.rows) if any(entry != 0 for entry in new.row(i))]
+    if not entered:
+        return sympy.Integer(0)
+    if new.has(sympy.nan, sympy.zoo) or transfer.has(sympy.nan, sympy.zoo):
+        return None
+    lifetimes = transfer.LUsolve(sympy.eye(new.rows)[:, entered], iszerofunc=lambda x: not abs(algebra.number(x)) > 0)
+    offspring = (new[entered, :] * lifetimes).applyfunc(tidy)
+    for members in offspring.strongly_connected_components():
+        block = offspring[members, members]
+        options = [block.trace()]
+        if len(members) == 2:
+            gap = tidy((block[0, 0] - block[1, 1]) ** 2 + 4 * block[0, 1] * block[1, 0])
+            options.append((block.trace() + sympy.sqrt(gap)) / 2)
+        for option in options:
+            if algebra.matches(option, value):
+                return option
+    return None

@@ -1,0 +1,53 @@
+"""Faces of the feasible region that the flow cannot leave, such as I = 0.
+
+A face is a point with its pinned states at their edge and NaN elsewhere. Each is searched and followed on its
+own: that keeps zeros exact, and makes a transcritical point a regular point of the branch within the face.
+"""
+
+import numpy as np
+
+from infodemic._analysis.field import Array, Field
+
+MOST_FACES = 600
+
+
+def invariant_part(field: Field, faces: Array) -> Array:
+    """Each face with just those pins that the flow keeps."""
+    faces = faces.copy()
+    samples = field.scatter(4, np.random.default_rng(1))[:, None]
+    while True:
+        pinned = ~np.isnan(faces)
+        points = np.where(pinned, faces, samples)
+        speeds = field.velocity(points)
+        if np.isnan(speeds).any():  # as in S * I / N with nobody left
+            beside = field.velocity(np.where(points == 0, 1e-60, points))
+            speeds = np.where(np.isnan(speeds), np.abs(beside) > 1e-30, speeds)
+        leaving = (speeds != 0).any(axis=0) & pinned[:, : field.n]
+        if not leaving.any():
+            return faces
+        faces[:, : field.n][leaving] = np.nan
+
+
+def face_of(field: Field, point: Array) -> Array:
+    return invariant_part(field, np.where(field.on_edge(point), point, np.nan)[None])[0]
+
+
+def all_faces(field: Field) -> tuple[Array, bool]:
+    """Every invariant face, the whole region included, and whether the list is complete."""
+    level = np.where(field.is_state, 0.0, np.nan)[None]
+    for share in np.flatnonzero(field.is_share):
+        level = np.vstack([level, np.where(np.arange(level.shape[1]) == share, 1.0, level)])[:MOST_FACES]
+    interior = np.full(level.shape[1], np.nan)
+    found = {interior.tobytes(): interior}
+    while len(level) and len(found) < MOST_FACES:
+        new = {key: face for face in invariant_part(field, level) if (key := face.tobytes()) not in found}
+        found |= new
+        released = np.eye(level.shape[1], dtype=bool)
+        level = np.array(
+            [np.where(released[i], np.nan, face) for face in new.values() for i in np.flatnonzero(~np.isnan(face))]
+        )
+    faces = np.array(list(found.values())[:MOST_FACES])
+    # A total of people needs somebody to hold it.
+    totals = field.laws @ field.start[: field.n]
+    holders = (faces[:, : field.n] != 0) @ (field.laws != 0).T
+    return faces[(holders | (totals == 0)).all(axis=1)], len(found) < MOST_FACES

@@ -1,0 +1,61 @@
+"""Quick factoring of polynomials in many symbols.
+
+SymPy's complete algorithm takes minutes on some equilibria. This finds just the factors that lack one of the
+symbols, which in a model nearly all do: such a factor divides every coefficient of that symbol.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import sympy
+from sympy.polys.rings import sring
+
+MOST_TERMS = 300
+MOST_OPERATIONS = 150
+
+
+@lru_cache(maxsize=4096)
+def factors(poly: Any) -> tuple[Any, ...]:
+    """Monic factors of an element of a SymPy ring, with repeats."""
+    if poly.is_ground:
+        return ()
+    common = tuple(map(min, zip(*poly.monoms(), strict=True)))
+    if any(common):
+        single = (x for x, count in zip(poly.ring.gens, common, strict=True) for _ in range(count))
+        return (*single, *factors(poly.quo_term((common, 1))))
+    used = [(x, degree) for x, degree in zip(poly.ring.gens, poly.degrees(), strict=True) if degree]
+    for x, degree in used if len(poly) <= MOST_TERMS else ():
+        shortest = min(filter(None, (poly.coeff_wrt(x, k) for k in range(degree + 1))), key=len)
+        for candidate in factors(shortest):
+            if len(candidate) > 1:
+                quotient, remainder = divmod(poly, candidate)
+                if not remainder:
+                    return (candidate, *factors(quotient))
+    return (poly.monic(),)
+
+
+def expanded_terms(expr: Any) -> float:
+    """A bound on the terms that expanding would give."""
+    if expr.is_Add or expr.is_Mul:
+        return float((sum if expr.is_Add else sympy.prod)(map(expanded_terms, expr.args)))
+    return expanded_terms(expr.base) ** min(int(expr.exp), 30) if expr.is_Pow and expr.exp.is_Integer else 1.0
+
+
+def tidy(expr: Any) -> Any:
+    """The expression as a ratio of products, if that is no longer."""
+    if expr.is_Atom or sympy.count_ops(expr) > MOST_OPERATIONS or expr.has(sympy.nan, sympy.zoo):
+        return expr
+    parts = expr.as_numer_denom()
+    if max(map(expanded_terms, parts)) > 10 * MOST_TERMS:
+        return expr
+    _, (top, bottom) = sring(parts, domain=sympy.QQ)
+    if not top or not bottom:
+        return sympy.Integer(0) if bottom else expr
+    weight, product = sympy.QQ.to_sympy(top.LC / bottom.LC), sympy.Integer(1)
+    for poly, exponent in (top, 1), (bottom, -1):
+        for factor in factors(poly):
+            # 1 - K*I reads better than K*I - 1.
+            content, primitive = (-factor if factor.const() < 0 else factor).as_expr().primitive()
+            weight *= (-content if factor.const() < 0 else content) ** exponent
+            product *= primitive**exponent
+    return min(weight * product, expr, key=sympy.count_ops)

@@ -1,0 +1,195 @@
+"""Reproduction and invasion numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from infodemic._analysis.critical import check_parameter, critical_value
+from infodemic._analysis.field import Array, Field
+from infodemic._analysis.frozen import Frozen, freeze
+from infodemic._analysis.next_generation import NextGeneration
+from infodemic._analysis.steady_states import Listing, census
+from infodemic._catalog import ModelLike, load
+from infodemic._errors import InputError, suggestion
+from infodemic._model.algebra import evaluate
+from infodemic._model.entry import Entry
+from infodemic._model.expression import symbol
+from infodemic._model.model import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A contagion's next-generation number at one state. `value` is None where no finite number exists.
+
+    `growth_rate` is that of a few cases. `critical` is the nearest value of the chosen parameter at which the
+    number is 1, or None if there is none.
+    """
+
+    contagion: str
+    at: Mapping[str, float]
+    value: float | None
+    growth_rate: float
+    critical: Mapping[str, float | None]
+    notes: tuple[str, ...]
+    _derive: Callable[[], str | None] = field(repr=False, compare=False)
+
+    @cached_property
+    def formula(self) -> str | None:
+        """The number in terms of the parameters, and of the states that have no short closed form."""
+        return None if self.value is None else self._derive()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "contagion": self.contagion,
+            "at": dict(self.at),
+            "value": self.value,
+            "formula": self.formula,
+            "growth_rate": self.growth_rate,
+            "critical": dict(self.critical),
+            "notes": list(self.notes),
+        }
+
+
+@dataclass(frozen=True)
+class Thresholds(Listing[Threshold]):
+    """`effective` holds each contagion's effective number along a run, if one was asked for."""
+
+    model: str
+    effective: xr.Dataset | None
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> list[dict[str, Any]]:
+        if (run := self.effective) is None:
+            return [entry.to_dict() for entry in self]
+        along = {k: {"time": run["time"].values.tolist(), "value": v.values.tolist()} for k, v in run.items()}
+        entries = [entry.to_dict() | {"effective": along[entry.contagion]} for entry in self]
+        absent = [name for name in along if all(entry.contagion != name for entry in self)]
+        return entries + [
+            {"contagion": name, "at": None, "value": None, "formula": None, "effective": along[name]} for name in absent
+        ]
+
+
+def thresholds(
+    model: ModelLike,
+    *,
+    at: Mapping[str, float] | None = None,
+    critical: str | None = None,
+    until: float | None = None,
+    step: float | None = None,
+    times: ArrayLike | None = None,
+    time: float | None = None,
+    joint: bool = False,
+) -> Thresholds:
+    """The next-generation number of each contagion at each equilibrium free of it, or `at` the state given.
+
+    States that `at` leaves out keep their initial values, but the contagion's own are 0. `critical` names a
+    parameter whose value at the threshold is wanted. `until` or `times` adds the effective number along a run.
+    """
+    model = load(model)
+    if not model.contagions:
+        raise InputError(
+            f"model '{model.name}' declares no contagion, so it has no reproduction number. Add a table such as "
+            '[contagions] disease = { infected = ["I"], new = ["infection"] }.'
+        )
+    along_run = any(option is not None for option in (until, step, times))
+    frozen = freeze(model, 0.0 if along_run and time is None else time, joint, quiet=along_run)
+    if critical is not None:
+        check_parameter(model, critical, "critical")
+    generations = {name: NextGeneration(frozen.model, name) for name in model.contagions}
+    effective = _along_run(frozen.model, generations, until, step, times) if along_run else None
+    notes, entries = list(frozen.notes), []
+    if at is not None:
+        for name, generation in generations.items():
+            point = _given_state(frozen, at, model.contagions[name].infected)
+            entries.append(_threshold(frozen, None, name, generation, point[None], critical))
+        return Thresholds(tuple(entries), model.name, effective, tuple(notes))
+    system = frozen.field()
+    found = census(system)
+    for name, generation in generations.items():
+        infected = [system.states.index(state) for state in generation.infected]
+        free = [points for c in found.components if len(points := c.points[~c.points[:, infected].any(axis=1)])]
+        numbers = [_threshold(frozen, system, name, generation, points, critical) for points in free]
+        entries += {tuple(np.round([*n.at.values()], 9)): n for n in _basic_first(frozen, numbers)}.values()
+        if not free:
+            notes.append(f"no equilibrium is free of {name}. Give a state with at (--at NAME=VALUE).")
+    return Thresholds(tuple(entries), model.name, effective, (*notes, *found.notes))
+
+
+def _basic_first(frozen: Frozen, numbers: list[Threshold]) -> list[Threshold]:
+    """The basic number, which meets no other contagion, leads."""
+
+    def rivals(number: Threshold) -> int:
+        return sum(any(number.at[name] for name in c.infected) for c in frozen.model.contagions.values())
+
+    return sorted(numbers, key=lambda number: (rivals(number), -(number.value or 0.0)))
+
+
+def _threshold(
+    frozen: Frozen, system: Field | None, name: str, generation: NextGeneration, points: Array, critical: str | None
+) -> Threshold:
+    """Of a continuum of `points`, the one that is easiest to invade stands for all."""
+    numbers, rates = generation.numbers({**frozen.values, **dict(zip(frozen.states, points.T, strict=True))})
+    merit = np.nan_to_num(rates if np.isnan(numbers).any() else numbers, nan=-np.inf)
+    ties = np.flatnonzero(np.isclose(merit, merit.max(), rtol=1e-12, atol=0))
+    best = ties[np.argmin((points[ties] != 0).sum(axis=1))]
+    point, value, growth = points[best], float(numbers[best]), float(rates[best])
+    notes = generation.caveats({**frozen.values, **dict(zip(frozen.states, point, strict=True))})
+    if math.isnan(growth):
+        notes.append("no finite number exists, because new cases are not proportional to a few old ones")
+    elif math.isnan(value):
+        notes.append("no finite number exists, because the infected never all leave; see the growth rate")
+    elif np.nanmin(numbers) < value * (1 - 1e-9):
+        notes.append(f"the largest on a continuum of equilibria, where it falls to {np.nanmin(numbers):.6g}")
+
+    def derive() -> str | None:
+        from infodemic._analysis.closed_forms import threshold_formula  # SymPy is slow to import
+
+        return threshold_formula(frozen, system, generation, point, value)
+
+    crossing = {critical: critical_value(frozen, generation, point, critical, system is None)} if critical else {}
+    finite = None if math.isnan(value) else value
+    return Threshold(name, frozen.state(point), finite, growth, crossing, tuple(notes), derive)
+
+
+def _given_state(frozen: Frozen, at: Mapping[str, float], infected: tuple[str, ...]) -> Array:
+    model, equations = frozen.model, frozen.model._equations
+    values = {**frozen.values, **dict.fromkeys(infected, 0.0)}
+    given = {}
+    for name, entry in Entry(at, ("at",)).children():
+        if name not in equations.reported:
+            mend = "Change a parameter with --set." if name in model.parameters else suggestion(name, model.states)
+            raise InputError(f"at: model '{model.name}' has no state '{name}'. {mend}")
+        if (value := entry.number()) < 0 and name not in model.variables:
+            raise entry.error(f"a compartment cannot hold {value:g}. Make it 0 or more.")
+        given[name] = value
+    values |= given
+    return np.array(
+        [given.get(name, *evaluate([equations.at_start.get(name, symbol(name))], values)) for name in frozen.states]
+    )
+
+
+def _along_run(
+    model: Model,
+    generations: Mapping[str, NextGeneration],
+    until: float | None,
+    step: float | None,
+    times: ArrayLike | None,
+) -> xr.Dataset:
+    import xarray as xr
+
+    from infodemic._simulation.simulate import simulate
+
+    run = simulate(model, until=until, step=step, times=times)
+    values = model._equations.values(model, {}) | {str(k): v.values for k, v in run.items()} | {"t": run["time"].values}
+    numbers = {name: ("time", generation.numbers(values)[0]) for name, generation in generations.items()}
+    return xr.Dataset(numbers, coords=run.coords, attrs=run.attrs)

@@ -1,0 +1,169 @@
+"""All feasible equilibria of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar, overload
+
+import numpy as np
+
+from infodemic._analysis import stability
+from infodemic._analysis.continua import Component, components
+from infodemic._analysis.faces import MOST_FACES, all_faces
+from infodemic._analysis.field import Field
+from infodemic._analysis.frozen import Frozen, freeze
+from infodemic._analysis.newton import distinct, is_singular, search, solve
+from infodemic._catalog import ModelLike
+from infodemic._errors import warn
+
+T = TypeVar("T")
+
+_STARTS = 3000
+_CROWDED = 60  # so many equilibria suggest that there are more, as with sin(x) = 0
+
+
+@dataclass(frozen=True)
+class Listing(Sequence[T]):
+    """A result that is a list of entries, and can be used as one."""
+
+    entries: tuple[T, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> T: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[T]: ...
+    def __getitem__(self, index: int | slice) -> T | Sequence[T]:
+        return self.entries[index]
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """One equilibrium, or a continuum of them. `stable` is None where the eigenvalues do not decide.
+
+    For a continuum, `state` and `eigenvalues` are those of its point nearest the initial state, `extent` gives
+    the least and greatest value of each state, and `stable` is False only if every point of it repels.
+    """
+
+    state: Mapping[str, float]
+    stable: bool | None
+    eigenvalues: tuple[complex, ...]
+    type: str
+    dimension: int
+    extent: Mapping[str, tuple[float, float]] | None
+    _derive: Callable[[], Mapping[str, str] | None] = field(repr=False, compare=False)
+
+    @property
+    def isolated(self) -> bool:
+        return self.dimension == 0
+
+    @cached_property
+    def formula(self) -> Mapping[str, str] | None:
+        """Each state in terms of the parameters, if a short closed form exists. Derived when first asked for."""
+        return self._derive()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "state": dict(self.state),
+            "stable": self.stable,
+            "eigenvalues": [[value.real, value.imag] for value in self.eigenvalues],
+            "isolated": self.isolated,
+            "type": self.type,
+            "dimension": self.dimension,
+            "extent": self.extent and {name: list(ends) for name, ends in self.extent.items()},
+            "formula": self.formula,
+        }
+
+
+@dataclass(frozen=True)
+class Equilibria(Listing[Equilibrium]):
+    """`exhaustive` says that no isolated equilibrium is missing. `conserved` gives each total and its value."""
+
+    model: str
+    exhaustive: bool
+    conserved: Mapping[str, float]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> list[dict[str, Any]]:
+        return [entry.to_dict() | {"exhaustive": self.exhaustive} for entry in self]
+
+
+@dataclass(frozen=True)
+class Census:
+    components: list[Component]
+    exhaustive: bool
+    notes: tuple[str, ...]
+
+
+def equilibria(model: ModelLike, *, time: float | None = None, joint: bool = False) -> Equilibria:
+    """Every feasible equilibrium, with its eigenvalues, type and stability.
+
+    Conserved totals keep the value that the initial state gives them, and their zero eigenvalues are left out.
+    A model whose rates change in time is analysed as it is at `time`.
+    """
+    frozen = freeze(model, time, joint)
+    system = frozen.field()
+    found = census(system)
+    return Equilibria(
+        entries=tuple(describe(frozen, system, component) for component in found.components),
+        model=frozen.model.name,
+        exhaustive=found.exhaustive,
+        conserved=dict(_totals(system)),
+        notes=(*frozen.notes, *found.notes, *share_notes(system)),
+    )
+
+
+def census(system: Field) -> Census:
+    faces, all_listed = all_faces(system)
+    points = search(system, faces, _STARTS)
+    points = distinct(system, points)
+    polished, converged = solve(system, points, ~system.on_edge(points), steps=40, tolerance=0.0)
+    points = np.where(converged[:, None], polished, points)
+    singular = is_singular(system, points)
+    found = [Component(point[None], singular=False) for point in distinct(system, points[~singular])]
+    found += components(system, points[singular])
+    found.sort(key=lambda c: (c.dimension, -system.on_edge(c.points[0]).sum(), *(-c.points[0] / system.size).round(9)))
+    notes = []
+    if not all_listed:
+        notes.append(f"only {MOST_FACES} patterns of empty compartments were searched, so equilibria may be missing.")
+    elif len(found) > _CROWDED:
+        notes.append(f"the search found {len(found)} equilibria, and there may well be more.")
+    for note in notes:
+        warn(note)
+    return Census(found, False, tuple(notes))
+
+
+def describe(frozen: Frozen, system: Field, component: Component) -> Equilibrium:
+    points, dimension = component.points, component.dimension
+    zeros = max(dimension, component.singular)
+    spectra = [stability.with_zeros(values, zeros) for values in system.eigenvalues(points)]
+    nearest = int(np.linalg.norm((points - system.start) / system.size, axis=1).argmin())
+    stable, kind, extent = stability.verdict(spectra[nearest]), stability.kind(spectra[nearest]), None
+    if dimension:
+        inner = spectra[1:-1] or spectra
+        stable = False if all(stability.verdict(values) is False for values in inner) else None
+        kind = {1: "line", 2: "surface"}.get(dimension, "continuum")
+        extent = {name: (float(v.min()), float(v.max())) for name, v in frozen.named(points).items()}
+
+    def derive() -> Mapping[str, str] | None:
+        from infodemic._analysis.closed_forms import equilibrium_formulas  # SymPy is slow to import
+
+        return equilibrium_formulas(frozen, system, points[len(points) // 2])
+
+    eigenvalues = tuple(map(complex, spectra[nearest]))
+    return Equilibrium(frozen.state(points[nearest]), stable, eigenvalues, kind, dimension, extent, derive)
+
+
+def share_notes(system: Field) -> list[str]:
+    shares = [name for name, share in zip(system.names, system.is_share, strict=True) if share]
+    return [f"{name} is taken to lie in [0, 1], which its equation never lets it leave." for name in shares]
+
+
+def _totals(system: Field) -> Iterator[tuple[str, float]]:
+    for law in system.laws:
+        terms = [(f"{w:g} " if w != 1 else "") + name for w, name in zip(law, system.states, strict=True) if w]
+        yield " + ".join(terms).replace("+ -1 ", "- ").replace("+ -", "- "), float(law @ system.start[: system.n])
