@@ -99,7 +99,7 @@ def classify(
 def share(
     source: Posts,
     classifier: Stored,
-    by: Annotated[str | None, Option(metavar="day|week", help="The period.  [default: day]")] = None,
+    by: Annotated[str | None, Option(metavar="day|week|all", help="The period.  [default: day]")] = None,
     cases: Annotated[str | None, Option(metavar="FILE[#COLUMN]", help="Cases to correlate with.")] = None,
     region: o.Region = None,
     where: o.Where = None,

@@ -61,13 +61,14 @@ def text_column(posts: PostTable, given: str | None) -> int:
     return only(posts, candidates, "the posts", "--text")
 
 
-def time_column(posts: PostTable, given: str | None) -> int | None:
+def time_column(posts: PostTable, given: str | None, *, elapsed: bool = False) -> int | None:
+    """With `elapsed`, numbers under a name such as "delay in minutes" will do as a last resort."""
     sample = posts.sample
     if given is not None:
         return sample.find(given, "--time")
     columns = range(len(sample.header))
     dated = [n for n in columns if sample.kind(n) is Kind.DATE]
-    timed = [n for n in columns if any(map(names_time, column_key(sample.header[n]).split()))]
+    timed = [n for n in columns if elapsed and any(map(names_time, column_key(sample.header[n]).split()))]
     called = named(posts, TIME_NAMES)
     candidates = [n for n in called if n in dated] or called or dated
     candidates = candidates or [n for n in timed if sample.kind(n) is Kind.NUMBER]

@@ -63,7 +63,7 @@ def guess_separator(lines: Iterable[str], titles: Collection[str], *, plain: boo
     named, regularity = merits[best]
     if column_key(first) in titles and not (named and regularity > 0.5):
         return ONE_COLUMN
-    return best if named or regularity >= (0.95 if plain else 0.6) else ONE_COLUMN
+    return best if named or (regularity >= 0.6 and (best == "\t" or not plain)) else ONE_COLUMN
 
 
 def delimited_rows(name: str, lines: Iterable[str], separator: str, *, padded: bool) -> Iterator[Row]:

@@ -86,7 +86,7 @@ def open_posts(
 def _from_text(lines: Lines, titles: set[str], separator: str | None, notes: list[str]) -> PostTable:
     name = str(lines.path)
     first = next((line.strip() for line in lines if line.strip()), "")
-    if re.match(r'\{\s*("|$)|\[\s*(\{|$)', first):
+    if re.match(r'\{\s*("|$)|\[\s*(\{|$)', first) or (first and {".jsonl", ".ndjson"} & set(lines.path.suffixes)):
         refuse_options(name, "JSON Lines", separator=separator)
         header = json_header(name, lines)
 
@@ -97,13 +97,16 @@ def _from_text(lines: Lines, titles: set[str], separator: str | None, notes: lis
     if re.match(r"<(!doctype|html|\?xml)|%PDF", first, re.I):
         raise InputError(f"{name}: this is HTML, XML or PDF, not a table. Save the posts as CSV or JSON Lines.")
     declared = re.fullmatch(r'"?sep=(.)"?', first, re.I)
+    plain = ".txt" in lines.path.suffixes
     if separator is not None:
         mark = _named_separator(separator)
     else:
-        mark = declared[1] if declared else guess_separator(lines, titles, plain=".txt" in lines.path.suffixes)
-    padded = any(f'{mark} "' in line or line.count(f"{mark} ") == line.count(mark) > 0 for line in [first])
+        mark = declared[1] if declared else guess_separator(lines, titles, plain=plain)
+    padded = first.count(f"{mark} ") == first.count(mark) > 0
 
     def rows() -> Iterator[Row]:
+        if plain and mark == ONE_COLUMN:
+            return ((number, [line.rstrip("\r\n")]) for number, line in enumerate(lines, 1))
         return islice(delimited_rows(name, lines, mark, padded=padded), bool(declared), None)
 
     if mark == ONE_COLUMN:

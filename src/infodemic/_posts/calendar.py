@@ -28,7 +28,10 @@ class Calendar:
             raise InputError(
                 f"{posts.name}: no row has both a post and a date. Name the columns with --text and --time."
             )
-        times = read_times(posts, column, lines, date_format)
+        try:
+            times = read_times(posts, column, lines, date_format)
+        except InputError as error:
+            raise InputError(f"{error} For one share of all the posts, give --by all.") from None
         days, self.dated, self.column = day_numbers(times), times.dtype.kind == "M", column
         if np.ptp(days) > MAX_DAYS:
             first, last = (list(lines)[n] for n in (days.argmin(), days.argmax()))

@@ -52,7 +52,7 @@ def cascade(
     if user is not None and count is not None:
         raise InputError("--user is for rows that are posts, and --count for rows that are intervals. Keep one.")
     posts = open_posts(source, {*TITLES, time, user, count}, separator=separator, encoding=encoding, sheet=sheet)
-    time_at = 0 if len(posts.header) == 1 and time is None else time_column(posts, time)
+    time_at = 0 if len(posts.header) == 1 and time is None else time_column(posts, time, elapsed=True)
     if time_at is None:
         raise InputError(f"{posts.name}: no column looks like times. Name it with --time.")
     flag, title = ("--user", user) if count is None else ("--count", count)

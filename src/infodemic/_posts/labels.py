@@ -20,7 +20,7 @@ _RUMOUR = frozenset({"rumor", "rumour", "rumors", "rumours"})
 _YES, _NO = frozenset({"1", "yes", "y"}), frozenset({"0", "-1", "no", "n"})
 # What spreadsheets and programs make of a yes and a no.
 _BOOLEAN_YES, _BOOLEAN_NO = frozenset({"true", "t", "wahr", "vrai"}), frozenset({"false", "f", "falsch", "faux"})
-_NEGATION = re.compile(r"^(?:is )?(?:not?|non) ?")
+_NEGATION = re.compile(r"^(?:is )?(?:non|not?) ?")
 
 
 def label_key(cell: object) -> str:

@@ -78,13 +78,15 @@ def share(
     Args:
         source: A path, a DataFrame or a list of texts.
         classifier: What `train` returned, or its folder.
-        by: "day" or "week". The default is the day, unless the cases are weekly.
+        by: "day", "week", or "all" to ignore dates. The default is the day, unless the cases are weekly.
         cases: Case counts to correlate with, as `infodemic.data` reads them with `region`, `where` and `cumulative`.
         max_lag: The longest lag either way, in periods: 14 days or 4 weeks by default.
         text, time: The columns, if they cannot be found.
     """
-    if by not in (None, *DAYS_IN):
-        raise InputError(f"--by {by}: give day or week.")
+    if by not in (None, "all", *DAYS_IN):
+        raise InputError(f"--by {by}: give day, week or all.")
+    if by == "all":
+        refuse_options("--by all", "a share that ignores dates", cases=cases, time=time, date_format=date_format)
     if max_lag is not None and not (isinstance(max_lag, Integral) and 0 <= int(max_lag) <= MAX_LAG):
         raise InputError(f"--max-lag {max_lag}: give a whole number from 0 to {MAX_LAG}.")
     model = storage.load(classifier)
@@ -93,8 +95,8 @@ def share(
             "This classifier is not clearly better than chance, so it gives no share. Train on more posts."
         )
     posts = open_posts(source, {*TITLES, text, time}, separator=separator, encoding=encoding, sheet=sheet)
-    text_at, time_at = text_column(posts, text), time_column(posts, time)
-    if time_at is None and (by or date_format or cases is not None):
+    text_at, time_at = text_column(posts, text), None if by == "all" else time_column(posts, time)
+    if time_at is None and (by in DAYS_IN or date_format or cases is not None):
         raise InputError(f"{posts.name}: --by, --cases and --date-format need the posts' dates. Name them with --time.")
     if cases is None:
         about_cases = {"region": region, "where": where or None, "cumulative": cumulative, "max_lag": max_lag}

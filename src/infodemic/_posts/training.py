@@ -21,6 +21,7 @@ from infodemic._posts.fine_tuning import fine_tune
 from infodemic._posts.labelled import Labelled, Labels, read_labelled
 from infodemic._posts.likeness import Profile, Reading
 from infodemic._posts.linear import Linear
+from infodemic._posts.rates import Errors
 from infodemic._posts.scores import calibrate, measure, weighted_f1
 from infodemic._posts.text import tidy
 from infodemic._version import __version__
@@ -98,6 +99,8 @@ def train(
     if tuned:
         alone = (weighted_f1(column > 0, held_out.labels) for column in margins.T)
         scores["weighted_f1_alone"] = dict(zip(("linear", "encoder"), alone, strict=True))
+        if not Errors.count(margins[:, 1] > 0, held_out.labels).beats_chance:
+            warn("The encoder alone is no better than chance. Try more --epochs or another --learning-rate.")
     about = {
         "model": f"linear and {settings['name']}" if settings else "linear",
         "links": links,
