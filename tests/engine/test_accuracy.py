@@ -1,4 +1,6 @@
+import ctypes
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -38,7 +40,7 @@ INTEGRANDS = {
 @pytest.mark.parametrize("text", INTEGRANDS)
 def test_every_function_integrates_as_quadrature_does(ode, text):
     edges = np.union1d(np.linspace(0, 3.5, 71), [*np.arange(4) * np.pi / 3, np.pi / 2, math.acos(0.2)])
-    pieces = [quad(INTEGRANDS[text], a, b, epsabs=0, epsrel=1e-10)[0] for a, b in zip(edges, edges[1:], strict=False)]
+    pieces = [quad(INTEGRANDS[text], a, b, epsabs=0, epsrel=1e-10)[0] for a, b in pairwise(edges)]
     assert_allclose(infodemic.simulate(ode(x=(0, text)), times=[3.5])["x"], sum(pieces), rtol=2e-9)
 
 
@@ -112,8 +114,6 @@ def test_rolled_and_unrolled_code_give_the_same_bits():
 
 
 def test_vector_exp_is_as_good_as_the_c_library():
-    import ctypes
-
     module = Module()
     code = module.function("each", "void @(ptr %x)", 4)
     with code.loop(0, 2500) as i:

@@ -9,7 +9,7 @@ from infodemic._inference.noise import Array
 from infodemic._inference.problem import Problem
 from infodemic._inference.search import Solution, changes
 
-_FLAT = 1e-5  # a direction this much flatter than the steepest is lost in the error of the differences
+_FLAT = 1e-6  # a direction this much flatter than the steepest is lost in the error of the differences
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Intervals:
 def _sensitivities(problem: Problem, values: Array) -> list[Array]:
     """Central differences, [observation, unknown], for each series."""
     items = problem.unknowns.items
-    step = 1e-4 * np.maximum(np.abs(values), [max(abs(item.start) / 100, item.unit) for item in items])
-    below = np.maximum(values - step, [item.low for item in items])
-    above = np.minimum(values + step, [item.high for item in items])
+    step = 1e-4 * np.maximum(np.abs(values), np.array([max(abs(item.start) / 100, item.unit) for item in items]))
+    below = np.maximum(values - step, np.array([item.low for item in items]))
+    above = np.minimum(values + step, np.array([item.high for item in items]))
     diagonal = np.eye(len(values), dtype=bool)
     lows, highs = (problem.predict(np.where(diagonal, ends, values)) for ends in (below, above))
     slopes = []
@@ -39,13 +39,16 @@ def _sensitivities(problem: Problem, values: Array) -> list[Array]:
     return slopes
 
 
-def _invert(matrix: Array) -> tuple[Array, list[int]]:
-    """The inverse of matrix' matrix where it has one, and the columns that take part in a flat direction."""
+def _invert(blocks: list[Array], prior: Array) -> tuple[Array, list[int]]:
+    """The inverse of the information where it has one, and the unknowns that take part in a flat direction."""
+    matrix = np.vstack([*blocks, prior])
     norms = np.linalg.norm(matrix, axis=0)
     norms[norms == 0] = 1
     padded = np.vstack([matrix / norms, np.zeros((len(norms), len(norms)))])
     _, singular, directions = np.linalg.svd(padded, full_matrices=False)
-    firm = singular > _FLAT * singular[0]
+    # The smoothing's part has no error, so it holds a direction however weakly it does so.
+    smoothed = np.linalg.norm(prior / norms @ directions.T, axis=0) > np.maximum(singular / 2, 1e-13)
+    firm = smoothed | (singular > _FLAT * singular[0])
     root = directions[firm] / singular[firm, None] / norms
     return root.T @ root, np.flatnonzero(np.linalg.norm(directions[~firm], axis=0) > 0.01).tolist()
 
@@ -66,7 +69,7 @@ def intervals(problem: Problem, solution: Solution) -> Intervals:
     ]
     stretch = np.hypot(values, unknowns.unit)  # natural units to one of the search scale
     prior = changes(unknowns, solution.drifts) / stretch
-    covariance, _ = _invert(np.vstack([*blocks, prior]))
+    covariance, _ = _invert(blocks, prior)
     used = [float(np.sum(block @ covariance * block)) for block in blocks]
     autocorrelation, spare = {}, 0.0
     for i, (one, noise, mean) in enumerate(zip(problem.observed, solution.noises, means, strict=True)):
@@ -77,7 +80,7 @@ def intervals(problem: Problem, solution: Solution) -> Intervals:
         # Fitted residuals understate the noise, and correlated ones hold less information than their number.
         blocks[i] = blocks[i] * np.sqrt(left / len(mean) * (1 - rho) / (1 + rho))
         spare += left
-    covariance, unidentified = _invert(np.vstack([*blocks, prior]))
+    covariance, unidentified = _invert(blocks, prior)
     reach = stats.t.ppf(0.975, spare) * np.sqrt(np.diag(covariance))
     low, high = (unknowns.natural(solution.point + sign * reach / stretch) for sign in (-1, 1))
     # When an interval is wide its scale matters and is unknown, so it covers the straight one as well.

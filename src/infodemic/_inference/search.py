@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy.optimize import least_squares
+from threadpoolctl import threadpool_limits
 
 from infodemic._engine.integrator import in_threads
 from infodemic._errors import ComputationError
+from infodemic._inference.descent import HOPELESS, descend, linearise
 from infodemic._inference.noise import Array, Noise
 from infodemic._inference.problem import Problem
 from infodemic._inference.unknowns import Unknowns
 
 _CANDIDATES_PER_START = 32
 _FINALISTS = 3
-_ROUNDS = 40
-_DIFFERENCE = 1e-6
-_HOPELESS = 1e12  # the residual of a failed run
+_ROUGH_STEPS, _EXACT_STEPS = 30, 300
 _ROUGH_DRIFT = 0.3
 _DRIFTS = (1e-3, 3.0)
 
@@ -37,6 +37,7 @@ def changes(unknowns: Unknowns, drifts: Mapping[str, float]) -> Array:
     return np.concatenate([identity[:0], *blocks])
 
 
+@threadpool_limits.wrap(limits=1)  # the starts are the parallel work, and BLAS would fight them for cores
 def maximise(
     problem: Problem, starts: int, drift: float | None, rng: np.random.Generator, workers: int | None
 ) -> list[Solution]:
@@ -47,7 +48,7 @@ def maximise(
     )
 
     def roughly(point: Array, interrupted: Callable[[], bool]) -> Solution:
-        return _descend(problem, replace(rough, point=point), interrupted, rough=True)[0]
+        return _approach(problem, replace(rough, point=point), interrupted)
 
     def exactly(solution: Solution, interrupted: Callable[[], bool]) -> Solution:
         return _refine(problem, solution, drift, interrupted)
@@ -77,7 +78,7 @@ def _starts(problem: Problem, rough: Solution, count: int, rng: np.random.Genera
     points = np.where(points < unknowns.low, 2 * unknowns.low - points, points)
     points = np.clip(np.vstack([unknowns.start, points]), unknowns.low, unknowns.high)
     costs = np.sum(_residuals(problem, rough, points, rough=True) ** 2, axis=1)
-    usable = [i for i in np.argsort(costs, kind="stable") if costs[i] < _HOPELESS**2]
+    usable = [i for i in np.argsort(costs, kind="stable") if costs[i] < HOPELESS**2]
     if not usable:
         reason = problem.why_it_fails(unknowns.natural(unknowns.start))
         raise ComputationError(f"the model cannot be run from any starting values. With its own, {reason}")
@@ -89,54 +90,45 @@ def _residuals(problem: Problem, solution: Solution, points: Array, *, rough: bo
     with np.errstate(all="ignore"):
         parts = [(n.rough_residuals if rough else n.residuals)(m) for n, m in zip(solution.noises, means, strict=True)]
     residuals = np.concatenate([*parts, points @ changes(problem.unknowns, solution.drifts).T], axis=1)
-    return np.clip(np.nan_to_num(residuals, nan=_HOPELESS), -_HOPELESS, _HOPELESS)
+    return np.clip(np.nan_to_num(residuals, nan=HOPELESS), -HOPELESS, HOPELESS)
 
 
-def _descend(
-    problem: Problem, solution: Solution, interrupted: Callable[[], bool], *, rough: bool
-) -> tuple[Solution, Array]:
-    """Least squares with the noise held fixed. Also gives the Jacobian there."""
-    unknowns = problem.unknowns
-
-    def residuals(shift: Array) -> Array:
-        if interrupted():
-            raise KeyboardInterrupt
-        return _residuals(problem, solution, (solution.point + shift)[None], rough=rough)[0]
-
-    def jacobian(shift: Array) -> Array:
-        point = solution.point + shift
-        steps = np.where(point + _DIFFERENCE > unknowns.high, -_DIFFERENCE, _DIFFERENCE)
-        rows = _residuals(problem, solution, np.vstack([point, point + np.diag(steps)]), rough=rough)
-        return (np.where(np.abs(rows[1:]) < _HOPELESS, rows[1:] - rows[0], 0) / steps[:, None]).T
-
-    # Searching for the shift from 0 makes the first trust region 1, a factor of e.
-    result = least_squares(
-        residuals,
-        np.zeros_like(solution.point),
-        jacobian,
-        bounds=(np.minimum(unknowns.low - solution.point, -1e-9), np.maximum(unknowns.high - solution.point, 1e-9)),
-        ftol=1e-4 if rough else 1e-9,
-        xtol=1e-9,
-        max_nfev=60 if rough else 200,
-    )
-    point = np.clip(solution.point + result.x, unknowns.low, unknowns.high)
-    return replace(solution, point=point, cost=2 * result.cost, converged=result.status > 0), result.jac
+def _approach(problem: Problem, solution: Solution, interrupted: Callable[[], bool]) -> Solution:
+    unknowns, damping = problem.unknowns, 1.0
+    residuals = partial(_residuals, problem, solution, rough=True)
+    for _ in range(_ROUGH_STEPS):
+        here, jacobian = linearise(residuals, solution.point, unknowns.high)
+        point, gain, damping = descend(
+            residuals, solution.point, here, jacobian, (unknowns.low, unknowns.high), damping
+        )
+        solution = replace(solution, point=point, cost=float(here @ here) - gain)
+        if gain <= 1e-3 * solution.cost or interrupted():
+            break
+    return solution
 
 
 def _refine(problem: Problem, solution: Solution, drift: float | None, interrupted: Callable[[], bool]) -> Solution:
-    """Improve in turn the unknowns, the noise and the drifts, until none of them moves."""
+    """Improve in turn the unknowns, the drifts and the noise, until none of them moves."""
+    unknowns, damping, calm = problem.unknowns, 1.0, 0
     if drift is not None:
         solution = replace(solution, drifts=dict.fromkeys(solution.drifts, drift))
     solution = _relearn(problem, solution)
-    for _ in range(_ROUNDS):
-        before = solution
-        solution, jacobian = _descend(problem, solution, interrupted, rough=False)
-        if drift is None:
-            solution = replace(solution, drifts=_best_drifts(problem.unknowns, solution, jacobian))
+    # A change of 1 in the cost is one standard error, so these are far below what data can tell.
+    enough = 1e-2 if solution.drifts else 1e-5
+    for _ in range(_EXACT_STEPS):
+        residuals, before = partial(_residuals, problem, solution, rough=False), solution.cost
+        here, jacobian = linearise(residuals, solution.point, unknowns.high)
+        point, gain, damping = descend(
+            residuals, solution.point, here, jacobian, (unknowns.low, unknowns.high), damping
+        )
+        solution = replace(solution, point=point)
+        if drift is None and gain < 10:
+            solution = replace(solution, drifts=_best_drifts(unknowns, solution, jacobian))
         solution = _relearn(problem, solution)
-        if abs(solution.cost - before.cost) < (0.02 if solution.drifts else 1e-3):
-            return replace(solution, converged=True)
-    return replace(solution, converged=False)
+        calm = calm + 1 if max(gain, abs(solution.cost - before)) < enough else 0
+        if calm == 2 or interrupted():
+            break
+    return replace(solution, converged=calm == 2)
 
 
 def _relearn(problem: Problem, solution: Solution) -> Solution:
