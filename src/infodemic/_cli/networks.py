@@ -1,5 +1,95 @@
-from typer import Typer
+"""network, and the options by which other commands take one."""
+
+import os
+from importlib import import_module
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+import infodemic
+from infodemic._cli import options as o
+from infodemic._cli.output import check_out, deliver
+from infodemic._errors import InputError
+
+Networks = Annotated[
+    list[str] | None,
+    Option("--network", metavar="[LAYER=]FILE", help="A graph, a degree table, or a generator such as metro:n=1000."),
+]
+Directed = Annotated[bool, Option("--directed", help="In an edge list, the first node acts on the second only.")]
+Unweighted = Annotated[bool, Option("--unweighted", help="Give every edge the weight 1.")]
+Correlated = Annotated[bool, Option("--correlated", help="Keep the graph's degree correlations in the mean field.")]
+Start = Annotated[
+    list[str] | None,
+    Option(metavar="COMPARTMENT=NODE,NODE", help="A compartment's first nodes; or top:N, or random:N."),
+]
+
+
+def networks(texts: list[str] | None, directed: bool = False, unweighted: bool = False) -> dict[str, Any] | None:
+    """What --network says, as the argument `network`."""
+    if not texts:
+        if directed or unweighted:
+            raise InputError(f"--{'directed' if directed else 'unweighted'} says how to read --network. Give one.")
+        return None
+    from infodemic._data.networks.multiplex import EVERY_LAYER
+    from infodemic._data.networks.reader import Reading
+
+    found = {}
+    for text in texts:
+        layer, equals, source = text.partition("=")
+        if not equals or not layer.strip().isidentifier() or os.path.exists(text):  # noqa: PTH110 (never raises)
+            layer, source = EVERY_LAYER, text
+        if layer.strip() in found:
+            which = "all layers" if layer == EVERY_LAYER else f"the layer '{layer}'"
+            raise InputError(f"--network gives {which} two networks. Write --network LAYER=FILE once for each layer.")
+        found[layer.strip()] = Reading(source, directed, not unweighted)
+    return found
+
+
+def first_nodes(texts: list[str] | None) -> dict[str, Any] | None:
+    """What --start says, as the argument `start`."""
+    given = o.pairs("--start", texts, "COMPARTMENT=NODE,NODE")
+    return {k: v if v.startswith(("top:", "random:")) else o.names([v]) for k, v in given.items()} or None
+
+
+def network(
+    source: Annotated[str, Argument(metavar="FILE[#LAYER]", help="A network file, or a generator: metro:n=1000.")],
+    layer: Annotated[str | None, Option(metavar="NAME", help="One layer of a file that has several.")] = None,
+    directed: Directed = False,
+    unweighted: Unweighted = False,
+    columns: Annotated[str | None, Option(metavar="ROLES", help="What the columns are: time,source,target.")] = None,
+    header: Annotated[bool | None, Option("--header/--no-header", help="Whether the first row names columns.")] = None,
+    separator: o.Separator = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Show how a network is read, or generate one. --out writes its edges, or draws its degrees."""
+    from infodemic._views.network_text import network_numbers, summarise_network
+
+    check_out(out)
+    found = infodemic.network(
+        source,
+        layer=layer,
+        directed=directed,
+        weighted=not unweighted,
+        columns=columns,
+        header=header,
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        rng=seed,
+    )
+    deliver(
+        as_json=as_json,
+        out=out,
+        summary=summarise_network(found),
+        plain=found.to_dict,
+        numbers=lambda: network_numbers(found),
+        figure=lambda: import_module("infodemic._views.network_figures").degree_figure(found),
+    )
 
 
 def register(app: Typer) -> None:
-    pass
+    app.command()(network)

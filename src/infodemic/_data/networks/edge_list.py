@@ -1,0 +1,115 @@
+"""From the columns of an edge list to a network."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from infodemic._data.networks.graph import Network, from_pairs
+from infodemic._data.networks.objects import typed_labels
+from infodemic._data.networks.roles import ROLES, Roles
+from infodemic._data.networks.rows import Columns
+from infodemic._errors import InputError, listing, suggestion
+
+
+def layer_names(path: Path) -> dict[str, str]:
+    """Multiplex collections keep the names of the layers of NAME_multiplex.edges in NAME_layers.txt."""
+    beside = path.with_name(f"{path.name.partition('_multiplex')[0]}_layers.txt")
+    if not beside.is_file() or beside.stat().st_size > 1e6:
+        return {}
+    rows = (line.split(maxsplit=1) for line in beside.read_text(encoding="utf-8", errors="replace").splitlines())
+    return {row[0]: row[1].strip() for row in rows if len(row) == 2}
+
+
+def _nodes(columns: Columns, roles: Roles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The labels, and the two ends of each row as positions among them."""
+    ends = [columns.values[roles[role]] for role in ("source", "target")]
+    for role, values in zip(("source", "target"), ends, strict=True):
+        blank = values == "" if values.dtype == object else values % 1 != 0
+        for row in np.flatnonzero(blank)[:1]:
+            raise InputError(f"{columns.place(row, roles[role])}: an edge needs two nodes. Fill in or delete the row.")
+    codes, labels = pd.factorize(np.concatenate(ends))
+    if labels.dtype == object:
+        # A spreadsheet or a column with blanks writes whole numbers as 7.0.
+        if all(label.removesuffix(".0").isdecimal() for label in labels):
+            merged, labels = pd.factorize(np.array([label.removesuffix(".0") for label in labels], dtype=object))
+            codes = merged[codes]
+        labels = typed_labels(labels)
+    if labels.dtype != object:
+        order = np.argsort(labels)
+        labels, codes = labels[order].astype(np.int64), np.argsort(order).astype(np.int32)[codes]
+    return labels, codes[: len(ends[0])], codes[len(ends[0]) :]
+
+
+def _weights(columns: Columns, column: int, decimal: str | None, notes: list[str]) -> np.ndarray:
+    weights = columns.numbers(column, decimal, notes)
+    for row in np.flatnonzero(~(weights >= 0))[:1]:
+        raise InputError(
+            f"{columns.place(row, column)}: the weight is {'missing' if np.isnan(weights[row]) else 'negative'}. "
+            "Make it 0 or more or, if this column is no weight, say what the columns are with --columns."
+        )
+    if zeros := int((weights == 0).sum()):
+        notes.append(f"{zeros:,} row{'s have' if zeros > 1 else ' has'} the weight 0, which is no edge.")
+    return weights
+
+
+def build(
+    columns: Columns,
+    roles: Roles,
+    notes: list[str],
+    *,
+    layer: str | None,
+    names: Mapping[str, str],
+    directed: bool,
+    weighted: bool,
+    decimal: str | None,
+) -> Network:
+    name, titles = columns.table.name, columns.table.header
+    unused = [f"'{title}'" for n, title in enumerate(titles) if n not in roles.values()]
+    notes.append(
+        "Read "
+        + ", ".join(f"'{titles[roles[role]]}' as the {role}" for role in ROLES if role in roles)
+        + f"{f', and left out {listing(unused)}' * bool(unused)} (--columns overrides this)."
+    )
+    labels, sources, targets = _nodes(columns, roles)
+    weights = _weights(columns, roles["weight"], decimal, notes) if "weight" in roles else None
+    if weights is None and "time" in roles and weighted:
+        weights = np.ones(len(sources))
+        notes.append("Times are not used: an edge's weight is its number of contacts (--unweighted makes it 1).")
+    kept = np.ones(len(sources), dtype=bool) if weights is None else weights > 0
+    layers: tuple[str, ...] = ()
+    if "layer" in roles:
+        codes, keys = pd.factorize(columns.values[roles["layer"]])
+        layers = tuple(names.get(str(key), str(key)) for key in keys)
+        if layer is not None:
+            kept &= codes == _layer_position(name, layer, list(map(str, keys)), layers)
+            name, layers = f"{name}#{layer}", ()
+        elif len(layers) > 1:
+            sizes = listing(f"{title} ({size:,} rows)" for title, size in zip(layers, np.bincount(codes), strict=True))
+            notes.append(f"Merged the layers {sizes}. FILE#LAYER reads one.")
+    elif layer is not None:
+        raise InputError(
+            f"{name}: there is no column of layers to find '{layer}' in. Give --columns, or drop #{layer}."
+        )
+    if not kept.all():
+        sources, targets, weights = sources[kept], targets[kept], None if weights is None else weights[kept]
+    if not directed:
+        notes.append("Edges act both ways (--directed overrides this).")
+    contacts = "time" in roles or len(layers) > 1
+    network = from_pairs(
+        name, labels, sources, targets, weights if weighted else None, directed=directed, contacts=contacts, notes=notes
+    )
+    return replace(network, layers=layers, textual=True)
+
+
+def _layer_position(name: str, layer: str, keys: list[str], titles: tuple[str, ...]) -> int:
+    if layer in keys:
+        return keys.index(layer)
+    found = [
+        n for n, title in enumerate(titles) if layer.casefold() in (title.casefold(), title.casefold().split(" (")[0])
+    ]
+    if len(found) != 1:
+        raise InputError(f"{name}: there is no layer '{layer}'. {suggestion(layer, titles)}")
+    return found[0]

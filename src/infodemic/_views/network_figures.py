@@ -1,0 +1,23 @@
+"""Figures of networks."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from infodemic._data.networks.degrees import Degrees
+from infodemic._data.networks.graph import Network
+from infodemic._views.network_text import distributions
+from infodemic._views.style import PALETTE, figure_of, legend_beside, look, panels
+
+
+@look()
+def degree_figure(network: Network | Degrees) -> Figure:
+    """The share of nodes that have at least each degree. A power law is a straight line."""
+    (ax,) = panels(height=3.4)
+    for (name, (degrees, shares)), colour in zip(distributions(network).items(), PALETTE, strict=False):
+        values, group = np.unique(degrees, return_inverse=True)
+        tail = np.cumsum(np.bincount(group, shares)[::-1])[::-1]
+        ax.step(values[values > 0], tail[values > 0], label=name, color=colour, marker="." if len(values) < 30 else "")
+    ax.set(xscale="log", yscale="log", xlabel="k", ylabel="share of nodes with k or more")
+    ax.set_title(network.name, wrap=True)
+    legend_beside(ax)
+    return figure_of(ax)

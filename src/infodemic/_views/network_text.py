@@ -1,0 +1,41 @@
+"""A network as text and as a table."""
+
+import numpy as np
+import xarray as xr
+
+from infodemic._data.networks.degrees import Degrees
+from infodemic._data.networks.graph import Network
+from infodemic._views.text import table
+
+
+def distributions(network: Network | Degrees) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Values and their shares of the nodes, for each kind of degree that the network has."""
+    if isinstance(network, Degrees):
+        return {name: (degrees, network.shares) for name, degrees in network.columns.items()}
+    shares = np.full(network.nodes, 1 / network.nodes)
+    kinds = {"out-degree" if network.directed else "degree": network.degrees}
+    kinds |= {} if network.weights is None else {"sum of weights": network.strengths()}
+    return {name: (values, shares) for name, values in kinds.items()}
+
+
+def summarise_network(network: Network | Degrees) -> str:
+    if isinstance(network, Degrees):
+        heading = f"{network.name}: a degree table of {len(network.shares):,} classes"
+    else:
+        kinds = ["directed" if network.directed else "undirected", "un" * (network.weights is None) + "weighted"]
+        heading = f"{network.name}: {network.nodes:,} nodes, {network.edges:,} edges, {', '.join(kinds)}"
+    rows = [
+        [name, k.min(), shares @ k, k.max(), shares @ k**2.0 / (shares @ k or 1.0)]
+        for name, (k, shares) in distributions(network).items()
+    ]
+    moments = table(rows, ["", "least", "mean", "most", "mean square / mean"])
+    return "\n\n".join(filter(None, [heading, moments, "\n".join(f"note: {note}" for note in network.notes)]))
+
+
+def network_numbers(network: Network | Degrees) -> xr.Dataset:
+    """A table that reads back as the same network, but for its nodes with no edge."""
+    if isinstance(network, Degrees):
+        first, *others = ({**network.columns, "P": network.shares}).items()
+        return xr.Dataset({name: (first[0], values) for name, values in others}, dict([first]))
+    columns = zip(("source", "target", "weight"), network.edge_list(), strict=True)
+    return xr.Dataset({name: ("edge", values) for name, values in columns})
