@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -39,23 +40,35 @@ def sweep(
     rtol: float = RTOL,
     atol: float = ATOL,
     workers: int | None = None,
+    network: Any = None,
+    correlated: bool = False,
 ) -> xr.Dataset:
     """Run a model for every combination of the parameters and initial values in `vary`.
 
     The result has a dimension for each, and holds the values at `until`; with `step` or `times` it has a
     "time" dimension too. A varied state X gives the dimension "X_initial". A run that fails is NaN, is marked
     in the coordinate "failed", and draws one warning. `workers` is the number of threads, by default all.
+    With a `network`, the runs are those of the degree mean field.
     """
     model, population = with_population(load(model), population)
     model = model._as_joint() if joint else model
     final = step is None and times is None and until is not None
     grid = np.array([positive("until", until)]) if final else output_times(until, step, times)
-    axes, wanted = _axes(model, vary), reported(model)
+    axes = _axes(model, vary)
     shape = tuple(map(len, axes.values()))
     count = math.prod(shape)
-    check_size([count, len(grid), len(wanted)], "Sweep fewer points, or ask for fewer times.")
-    many = count >= _RUNS_WORTH_UNROLLING
-    integrator = Integrator(model, wanted, grid, population=population, rtol=rtol, atol=atol, many=many)
+    check_size([count, len(grid), len(reported(model))], "Sweep fewer points, or ask for fewer times.")
+    integrator: Any
+    if network is not None:
+        from infodemic._simulation.mean_field import Solver  # it would slow the start of every other sweep
+
+        integrator = Solver(model, grid, population, (rtol, atol), network, correlated, axes)
+    elif correlated:
+        raise InputError("correlated (--correlated) applies to a network. Give one, or leave it out.")
+    else:
+        many = count >= _RUNS_WORTH_UNROLLING
+        integrator = Integrator(model, reported(model), grid, population=population, rtol=rtol, atol=atol, many=many)
+    wanted, method = integrator.wanted, "ode" if network is None else "mean-field"
     values = {name: np.empty((count, len(grid))) for name in wanted}
     failed = np.zeros(count, dtype=bool)
     size = max(8, min(_RUNS_PER_CHUNK, count // 8, _VALUES_PER_CHUNK // (len(grid) * len(wanted))))
@@ -86,7 +99,7 @@ def sweep(
             "time": grid[0] if final else grid,
             marker: ([*coordinates], failed.reshape(shape)),
         },
-        attrs=provenance(model, method="ode", population=population, rtol=rtol, atol=atol),
+        attrs=provenance(model, method=method, population=population, rtol=rtol, atol=atol),
     )
 
 

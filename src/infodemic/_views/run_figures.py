@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from infodemic._errors import InputError
 from infodemic._model.declaration import ONLY_LAYER
 from infodemic._model.model import Model
+from infodemic._views.run_text import courses
 from infodemic._views.style import INK, colours, figure_of, legend_beside, look, panels, time_label
 
 _MOST_PANELS = 12
@@ -26,15 +27,21 @@ def _groups(model: Model, run: xr.Dataset) -> list[tuple[str, list[str]]]:
 
 @look()
 def time_course(model: Model, run: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """A panel for each layer and each observable or, on a given `ax`, just the states."""
+    """A panel for each layer and each observable or, on a given `ax`, just the states.
+
+    An ensemble is drawn as its mean, in a band that holds 95% of the runs.
+    """
     groups = [("value", list(model.states))] if ax else _groups(model, run)[:_MOST_PANELS]
     axes = [ax] if ax else panels(len(groups), height=3.2 if len(groups) == 1 else 1.9)
-    palette = colours(model.states)
+    palette, values = colours(model.states), courses(run)
     for panel, (label, names) in zip(axes, groups, strict=True):
         for name in names:
+            if len(values[name]) > 1:
+                band = np.quantile(np.nan_to_num(values[name]), [0.025, 0.975], axis=0)
+                panel.fill_between(run["time"], *band, color=palette.get(name, INK), alpha=0.2, linewidth=0)
             panel.plot(
                 run["time"],
-                run[name],
+                values[name].mean(axis=0),
                 label=name,
                 color=palette.get(name, INK),
                 marker="o" if run.sizes["time"] < 12 else "",
@@ -43,7 +50,8 @@ def time_course(model: Model, run: xr.Dataset, ax: Axes | None = None) -> Figure
         panel.set_ylabel(label)
         if names != [label]:
             legend_beside(panel)
-    axes[0].set_title(model.title or model.name, wrap=True)
+    ensemble = f"\nmean and central 95% of {run.sizes['run']:,} runs" if run.sizes.get("run", 1) > 1 else ""
+    axes[0].set_title((model.title or model.name) + ensemble, wrap=True)
     axes[-1].set_xlabel(time_label(model.time_unit))
     return figure_of(axes[0])
 

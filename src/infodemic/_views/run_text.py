@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,17 +13,71 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+def courses(run: xr.Dataset) -> dict[str, np.ndarray]:
+    """What is measured over everyone, by run and time. A result with no such dimension is one run."""
+    overall = {str(k): v.values for k, v in run.data_vars.items() if set(v.dims) <= {"run", "time"}}
+    return {name: np.atleast_2d(values) for name, values in overall.items() if values.dtype != bool}
+
+
+def _extinctions(model: Model, run: xr.Dataset) -> dict[str, np.ndarray]:
+    marks = {name: run.get(f"{name}_extinct") for name in model.contagions}
+    return {name: np.atleast_2d(mark.values).mean(axis=0) for name, mark in marks.items() if mark is not None}
+
+
+def _deviation(values: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return values.std(axis=0, ddof=int(len(values) > 1))
+
+
+def run_plain(model: Model, run: xr.Dataset) -> dict[str, Any]:
+    columns = courses(run)
+    plain: dict[str, Any] = {"time": run["time"].values, "values": {k: v.mean(axis=0) for k, v in columns.items()}}
+    if "run" in run.dims:
+        with np.errstate(invalid="ignore"):
+            quantiles = {name: np.quantile(values, QUANTILES, axis=0) for name, values in columns.items()}
+        plain["sd"] = {name: _deviation(values) for name, values in columns.items()}
+        plain["quantiles"] = {q: {k: v[i] for k, v in quantiles.items()} for i, q in enumerate(QUANTILES)}
+    if "events" in run.attrs:
+        plain |= {"extinction": _extinctions(model, run), "events": run.attrs["events"], "seed": run.attrs["rng"]}
+    for by in {"node", "degree"} & set(run.dims):
+        parts = {str(k).removesuffix(f"_by_{by}"): v.values for k, v in run.data_vars.items() if by in v.dims}
+        plain |= {by: run[by].values, f"by_{by}": parts}
+    return plain | ({"notes": run.attrs["notes"].splitlines()} if "notes" in run.attrs else {})
+
+
+def run_numbers(run: xr.Dataset, *, flat: bool) -> xr.Dataset:
+    """A flat table cannot hold both every run and every node, so there the nodes go alone."""
+    parts = [name for name, values in run.data_vars.items() if {"node", "degree"} & set(values.dims)]
+    return run[parts] if flat and parts else run
+
+
 def summarise_run(model: Model, run: xr.Dataset) -> str:
-    times = run["time"].values
+    times, attrs, many = run["time"].values, run.attrs, run.sizes.get("run", 1) > 1
     heading = f"{model.name}, {len(times)} time{'s' * (len(times) > 1)} up to {times[-1]:g}"
-    columns = {str(name): values.values for name, values in run.data_vars.items() if values.dims == ("time",)}
-    if len(times) <= 8:
-        return f"{heading}\n\n" + table(([name, *v] for name, v in columns.items()), ["t", *(f"{t:g}" for t in times)])
-    rows = []
-    for name, values in columns.items():
-        peak = np.argmax(np.nan_to_num(values, nan=-np.inf))
-        rows.append([name, values[0], values[-1], np.fmin.reduce(values), values[peak], times[peak]])
-    return f"{heading}\n\n" + table(rows, ["", "first", "last", "least", "most", "most at t"])
+    heading += "".join(f", {attrs[name]:,} {name}" for name in ("nodes", "classes", "events") if name in attrs)
+    heading += f", seed {attrs['rng']}" if "rng" in attrs else ""
+    heading += f"; means of {run.sizes['run']:,} runs" if many else ""
+    columns = courses(run)
+    means = {name: values.mean(axis=0) for name, values in columns.items()}
+    header = ["t", *(f"{t:g}" for t in times)]
+    rows = [[name, *values] for name, values in means.items()]
+    if len(times) > 8:
+        header, rows = ["", "first", "last", "least", "most", "most at t"], []
+        for name, values in means.items():
+            peak = np.argmax(np.nan_to_num(values, nan=-np.inf))
+            rows.append([name, values[0], values[-1], np.fmin.reduce(values), values[peak], times[peak]])
+    if many:
+        header += ["last sd", "last 2.5%", "last 97.5%"]
+        for row, values in zip(rows, columns.values(), strict=True):
+            with np.errstate(invalid="ignore"):
+                row += [_deviation(values[:, -1]), *np.quantile(values[:, -1], [0.025, 0.975])]
+    chances = _extinctions(model, run) if many else {}
+    lines = [f"{name} is extinct at t = {times[-1]:g} in {100 * p[-1]:.3g}% of the runs" for name, p in chances.items()]
+    lines += [f"note: {note}" for note in attrs.get("notes", "").splitlines()]
+    return "\n\n".join(filter(None, [heading, table(rows, header), "\n".join(lines)]))
 
 
 def summarise_sweep(model: Model, grid: xr.Dataset) -> str:

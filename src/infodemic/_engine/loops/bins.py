@@ -1,0 +1,154 @@
+"""Nodes sorted by an upper bound of their hazard, so that one is drawn in constant time.
+
+Each channel has its own bins, whose ceilings are powers of two. A node is proposed at the rate of its ceiling and
+then accepted by its true hazard. So a node must move up as soon as its hazard does, but may move down later.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from infodemic._engine.loops.layout import Floats, Integers, signed
+from infodemic._engine.loops.layout import unsigned as _u
+from infodemic._engine.native import compiled
+
+LEVELS = 256  # level 0 holds no node, and level n has the ceiling 2^(n - 128)
+CEILINGS = np.append(0.0, 2.0 ** np.arange(-127, 128))
+PAGE_BITS = 10
+_PAGE_MASK = (1 << PAGE_BITS) - 1
+
+
+class Bins(NamedTuple):
+    """A bin's members lie in pages from one pool, so memory is in proportion to the nodes whatever their levels."""
+
+    rows: Integers  # [node, column]: for each channel the node's position * LEVELS + level, and then its contacts
+    sizes: Integers  # [channel, level]
+    pages: NDArray[np.int32]  # [channel * LEVELS + level, position >> PAGE_BITS]
+    pool: NDArray[np.int32]
+    spare: NDArray[np.int32]  # a stack of free pages, whose height is its first entry
+    used: Integers  # [channel]: how many levels this run has used, and then those levels
+    is_used: NDArray[np.bool_]
+    totals: Floats  # [channel, used level]: running totals of size times ceiling
+
+
+def new_bins(nodes: int, channels: int, contacts: int) -> Bins:
+    per_bin = (nodes >> PAGE_BITS) + 1
+    pages = channels * (per_bin + min(LEVELS, nodes))
+    width = channels + contacts
+    room = np.zeros(nodes * width + 8, dtype=np.int64)
+    aligned = -room.ctypes.data % 64 // 8  # a row should not straddle two cache lines
+    return Bins(
+        rows=room[aligned : aligned + nodes * width].reshape(nodes, width),
+        sizes=np.zeros((channels, LEVELS), dtype=np.int64),
+        pages=np.empty((channels * LEVELS, per_bin), dtype=np.int32),
+        pool=np.empty(pages << PAGE_BITS, dtype=np.int32),
+        spare=np.append(pages, np.arange(pages)[::-1]).astype(np.int32),
+        used=np.zeros((channels, LEVELS + 1), dtype=np.int64),
+        is_used=np.zeros((channels, LEVELS), dtype=np.bool_),
+        totals=np.zeros((channels, LEVELS)),
+    )
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching an item, counted along the flattened array, that will be needed soon."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[word] * 3])
+        )
+        builder.call(hint, [builder.bitcast(builder.gep(data, [args[1]]), byte), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate
+
+
+@compiled
+def level_of(bound: float) -> int:
+    """The lowest level whose ceiling is not below `bound`; LEVELS or more if there is none."""
+    if bound == 0:
+        return 0
+    bits = int(np.float64(bound).view(np.int64)) & 0x7FFFFFFFFFFFFFFF
+    return max((bits - 1 >> 52) - 894, 1)
+
+
+@compiled
+def member(bins: Bins, channel: int, level: int, position: int) -> int:
+    """Where in the pool a bin keeps one of its members."""
+    page = signed(bins.pages[_u(channel * LEVELS + level), _u(position >> PAGE_BITS)])
+    return page << PAGE_BITS | position & _PAGE_MASK
+
+
+@compiled
+def place(bins: Bins, node: int, channel: int, level: int) -> None:
+    row, column = _u(node), _u(channel)
+    old, position = bins.rows[row, column] & LEVELS - 1, bins.rows[row, column] >> 8
+    if old == level:
+        return
+    if old:
+        size = bins.sizes[column, _u(old)] - 1
+        bins.sizes[column, _u(old)] = size
+        end = member(bins, channel, old, size)
+        last = bins.pool[_u(end)]
+        bins.pool[_u(member(bins, channel, old, position))] = last
+        bins.rows[_u(last), column] = position * LEVELS + old
+        if size & _PAGE_MASK == 0:
+            bins.spare[0] += 1
+            bins.spare[bins.spare[0]] = end >> PAGE_BITS
+    size = bins.sizes[column, _u(level)]
+    bins.rows[row, column] = size * LEVELS + level
+    if level:
+        bins.sizes[column, _u(level)] = size + 1
+        if size & _PAGE_MASK == 0:
+            bins.pages[channel * LEVELS + level, size >> PAGE_BITS] = bins.spare[bins.spare[0]]
+            bins.spare[0] -= 1
+            if not bins.is_used[channel, level]:
+                bins.is_used[channel, level] = True
+                bins.used[channel, 0] += 1
+                bins.used[channel, bins.used[channel, 0]] = level
+        bins.pool[_u(member(bins, channel, level, size))] = node
+
+
+@compiled
+def weigh(bins: Bins, channel: int) -> float:
+    """The sum of a channel's ceilings. It is added up afresh, so no rounding builds up."""
+    total, column = 0.0, _u(channel)
+    for k in range(bins.used[column, 0]):
+        level = _u(bins.used[column, _u(k + 1)])
+        total += bins.sizes[column, level] * CEILINGS[level]
+        bins.totals[column, _u(k)] = total
+    return total
+
+
+@compiled
+def draw(bins: Bins, channel: int, which_bin: float, which_member: float) -> int:
+    """A node in proportion to its ceiling, from two uniform numbers. `weigh` must be up to date."""
+    column = _u(channel)
+    last = bins.used[column, 0] - 1
+    target, chosen = which_bin * bins.totals[column, _u(last)], 1
+    for k in range(last):
+        chosen += bins.totals[column, _u(k)] <= target
+    level = bins.used[column, _u(chosen)]
+    position = int(which_member * bins.sizes[column, _u(level)])
+    return signed(bins.pool[_u(member(bins, channel, level, position))])
+
+
+@compiled
+def empty(bins: Bins) -> None:
+    for channel in range(len(bins.sizes)):
+        for k in range(bins.used[channel, 0]):
+            level = bins.used[channel, k + 1]
+            for page in range(bins.sizes[channel, level] + _PAGE_MASK >> PAGE_BITS):
+                bins.spare[0] += 1
+                bins.spare[bins.spare[0]] = bins.pages[channel * LEVELS + level, page]
+            bins.sizes[channel, level], bins.is_used[channel, level] = 0, False
+        bins.used[channel, 0] = 0
+    for node in range(len(bins.rows)):
+        for column in range(bins.rows.shape[1]):
+            bins.rows[node, column] = 0

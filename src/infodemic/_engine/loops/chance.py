@@ -1,0 +1,86 @@
+"""Random numbers. Every run has a stream of its own, so that it cannot matter which thread makes it."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from infodemic._engine.loops.layout import Floats, signed
+from infodemic._engine.loops.layout import unsigned as _u
+from infodemic._engine.native import compiled
+
+Stream = NDArray[np.uint64]
+
+
+@compiled
+def _scrambled(word: np.uint64) -> np.uint64:
+    """The output function of SplitMix64, a bijection."""
+    word = (word ^ (word >> _u(30))) * _u(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> _u(27))) * _u(0x94D049BB133111EB)
+    return word ^ (word >> _u(31))
+
+
+@compiled
+def seed(stream: Stream, seeds: Stream, run: int) -> None:
+    for i in range(4):
+        position = (seeds[2] + _u(run)) * _u(4) + _u(i)
+        stream[i] = _scrambled(seeds[0] + position * _u(0x9E3779B97F4A7C15)) ^ _scrambled(seeds[1] + _u(i))
+
+
+@compiled
+def _bits(stream: Stream) -> np.uint64:
+    """Blackman and Vigna's xoshiro256++."""
+    a, b, c, d = stream[0], stream[1], stream[2], stream[3]
+    mixed = a + d
+    result = ((mixed << _u(23)) | (mixed >> _u(41))) + a
+    c ^= a
+    d ^= b
+    stream[0], stream[1], stream[2], stream[3] = a ^ d, b ^ c, c ^ (b << _u(17)), (d << _u(45)) | (d >> _u(19))
+    return result
+
+
+@compiled
+def uniform(stream: Stream) -> float:
+    """Strictly between 0 and 1."""
+    return (float(signed(_bits(stream) >> _u(12))) + 0.5) * 2.0**-52
+
+
+@compiled
+def exponential(stream: Stream) -> float:
+    return -math.log(uniform(stream))
+
+
+@compiled
+def poisson(stream: Stream, mean: float) -> float:
+    """By inversion for a small mean, and otherwise by Hörmann's transformed rejection."""
+    if mean < 10:
+        count, left, mass = 0.0, uniform(stream), math.exp(-mean)
+        while left > mass > 0:
+            count += 1
+            left -= mass
+            mass *= mean / count
+        return count
+    if mean > 1e10:  # the test below would drown in rounding, and the skew is under 1e-5
+        normal = math.sqrt(2 * exponential(stream)) * math.cos(2 * math.pi * uniform(stream))
+        return np.floor(mean + math.sqrt(mean) * normal + 0.5)
+    b = 0.931 + 2.53 * math.sqrt(mean)
+    a = 0.02483 * b - 0.059
+    while True:
+        u, v = uniform(stream) - 0.5, uniform(stream)
+        margin = 0.5 - abs(u)
+        count = np.floor((2 * a / margin + b) * u + mean + 0.43)
+        if margin >= 0.07 and v <= 0.9277 - 3.6224 / (b - 2):
+            return count
+        if count >= 0 and (margin >= 0.013 or v <= margin):
+            hat = v * (1.1239 + 1.1328 / (b - 3.4)) / (a / margin**2 + b)
+            if math.log(hat) <= count * math.log(mean) - mean - math.lgamma(count + 1):
+                return count
+
+
+@compiled
+def pick(work: Floats, first: int, count: int, target: float) -> int:
+    """How many of the running totals from `first` on do not exceed `target`. It has no branch to mispredict."""
+    chosen = 0
+    for i in range(count):
+        chosen += work[_u(first + i)] <= target
+    return chosen

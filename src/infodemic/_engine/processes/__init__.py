@@ -1,0 +1,1 @@
+"""A model as machine code and tables for the loops of stochastic, network and mean-field runs."""

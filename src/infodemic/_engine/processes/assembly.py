@@ -1,0 +1,254 @@
+"""The functions that every loop needs of a model: its rates, switches, events, variables and outputs."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from infodemic._engine import coordinates
+from infodemic._engine.elementary import emit_values
+from infodemic._engine.ir import Code, Module, Value
+from infodemic._engine.jit import MachineCode
+from infodemic._engine.loops import layout
+from infodemic._engine.switches import EventRule, Switches
+from infodemic._model.algebra import (
+    TESTS,
+    add,
+    apply,
+    as_truth,
+    divide,
+    exceeds,
+    multiply,
+    negate,
+    rebuild,
+    substitute,
+    where,
+)
+from infodemic._model.calculus import derivative
+from infodemic._model.equations import tally
+from infodemic._model.expression import ONE, TIME, ZERO, Expr, fold, names_in, number, symbol
+
+
+def count(compartment: str) -> str:
+    """The slot of a compartment's people or, in a mean field, of its share of the nodes."""
+    return f"count:{compartment}"
+
+
+def unit(compartment: str) -> str:
+    """The slot of what a count of 1 is in the model's own units."""
+    return f"unit:{compartment}"
+
+
+def speed(slot: str) -> str:
+    return f"speed:{slot}"
+
+
+@dataclass(frozen=True)
+class Process:
+    """What a run keeps track of. Expressions are in the model's own names."""
+
+    compartments: Sequence[str]
+    variables: Mapping[str, Expr]
+    events: Mapping[str, EventRule]
+    changing: Sequence[str]  # parameters that steps or events change
+    tallies: Sequence[str]  # flows whose amounts are reported
+    plain: frozenset[str] = frozenset()  # variables that may leave the range of a logit
+    shares: Sequence[str] = field(default=())  # further slots that move with the compartments, and are reported
+
+    @property
+    def outputs(self) -> list[str]:
+        counts = map(count, self.compartments)
+        return [*counts, *self.shares, *map(tally, self.tallies), *self.variables, *self.changing]
+
+
+class Assembly:
+    """Use `prepare` on every expression, then `lay_out`, then add functions of your own, then `finish`."""
+
+    def __init__(self, process: Process, *, fluid: bool = False) -> None:
+        """`fluid` says that the compartments change continuously, as in a mean field."""
+        self.process, self.fluid = process, fluid
+        self.slots = {name: slot for slot, name in enumerate(layout.COMMON)}
+        self.size = len(self.slots)
+        self.module = Module()
+        self.people = [*map(count, process.compartments), *process.shares]
+        assigned = {name for _, changes in process.events.values() for name in changes}
+        moving = {*process.compartments, *process.shares, *process.variables, *process.changing, "t"}
+        self.variables = [
+            coordinates.Plain(name, rate)
+            if name in assigned
+            else coordinates.choose(name, rate, set(names_in(rate)) - moving, logit=name not in process.plain)
+            for name, rate in process.variables.items()
+        ]
+        self._units = {symbol(c): multiply(symbol(count(c)), symbol(unit(c))) for c in process.compartments}
+        self._smooth = {symbol(variable.name): variable.smooth for variable in self.variables}
+        self._exact = {symbol(variable.name): variable.exact for variable in self.variables}
+        self._switches = Switches([*process.variables, *(self.people if fluid else ())])
+        self.flowing = {"t", *(variable.slot for variable in self.variables), *(self.people if fluid else ())}
+        self._variable_speeds = self.prepare(variable.rate for variable in self.variables)
+        self._conditions = self.prepare(as_truth(when) for when, _ in process.events.values())
+
+    def prepare(self, exprs: Iterable[Expr]) -> list[Expr]:
+        """The expressions in slots. Each test that can flip between jumps reads its side from a slot."""
+        latched = self._switches.latch(substitute(exprs, self._units))
+        return substitute(latched if self.fluid else _forgiving(latched, set(self.people)), self._smooth)
+
+    def slot(self, name: str) -> int:
+        if name not in self.slots:
+            self.slots[name] = self.reserve(1)
+        return self.slots[name]
+
+    def reserve(self, size: int) -> int:
+        self.size += size
+        return self.size - size
+
+    def region(self, names: Iterable[str]) -> int:
+        first = self.size
+        self.slots |= {name: self.reserve(1) for name in names}
+        return first
+
+    def lay_out(self, channels: Sequence[Expr], n_fluid: int = 0) -> None:
+        """`channels` are the prepared rates of the kinds of jump. `n_fluid` more states follow those with names."""
+        process = self.process
+        self.channels = list(channels) or [ZERO]
+        self._order_guards()
+        tallies = [*map(tally, process.tallies)]
+        self.states = ["hazard:left", *(f"tracker:{j}" for j in range(len(self.guards)))]
+        self.states += [*(variable.slot for variable in self.variables), *(tallies if self.fluid else ())]
+        self.regions = {"n_states": len(self.states) + n_fluid}
+        for region, prefix in ("states", ""), ("speeds", "speed:"), ("floors", "floor:"):
+            self.regions[region] = self.region(prefix + name for name in self.states)
+            self.reserve(n_fluid)
+        numbered = {
+            **dict.fromkeys(("channels", "running_totals"), len(self.channels)),
+            **dict.fromkeys(("conditions", "former_conditions"), len(process.events)),
+            **dict.fromkeys(("guards", "former_guards", "far_sides", "crossings"), len(self.guards)),
+            "results": len(process.outputs),
+            "wanted": len(process.compartments),
+        }
+        self.regions |= {kind: self.region(f"{kind}:{i}" for i in range(size)) for kind, size in numbered.items()}
+        self.regions["sides"] = self.region(self._switches.sides[guard] for guard in self.guards)
+        self.regions["counts"] = self.region(self.people)
+        self.regions["tallies"] = self.slots[tallies[0]] if self.fluid and tallies else self.region(tallies)
+
+    def _order_guards(self) -> None:
+        direction = {symbol(v.slot): rate for v, rate in zip(self.variables, self._variable_speeds, strict=True)}
+        direction |= {TIME: ONE} | {symbol(name): symbol(speed(name)) for name in self.people if self.fluid}
+        latched = self._switches.guards
+        slopes = derivative(substitute(latched.values(), self._smooth), direction)
+        self._slopes = dict(zip(latched, slopes, strict=True))
+        moving = {*self.process.variables, *self.people}
+        timed = [g for g in latched if not moving & {*names_in(g)} and "t" not in names_in(self._slopes[g])]
+        self.guards, self.n_timed = [*timed, *(guard for guard in latched if guard not in timed)], len(timed)
+
+    def function(self, name: str, assignments: Mapping[str, Expr]) -> tuple[Code, list[Value]]:
+        """Start a function that computes every value before it stores any. End it with `returns`."""
+        code = self.module.function(name, "i64 @(ptr %work)")
+        values = self.values(code, assignments.values())
+        for target, value in zip(assignments, values, strict=True):
+            code.store("%work", self.slot(target), value)
+        return code, values
+
+    def values(self, code: Code, exprs: Iterable[Expr]) -> list[Value]:
+        return emit_values(code, exprs, lambda name: code.load("%work", self.slot(name)))
+
+    def _emit_rates(self, contexts: Mapping[str, Expr], factors: Mapping[str, Expr]) -> None:
+        code, _ = self.function("rates", factors)
+        rates = self.values(code, self.channels)
+        total = None
+        for i, rate in enumerate(rates):
+            clipped = code.larger(0.0, rate)
+            total = clipped if total is None else total + clipped
+            code.store("%work", self.regions["channels"] + i, clipped)
+            code.store("%work", self.regions["running_totals"] + i, total)
+        assert total is not None
+        # Infinity and NaN fail this test too.
+        margin = reduce(code.smaller, rates) + total * 1e-12 + code.load("%work", layout.SLACK) + (total - total)
+        flags = [(layout.INVALID, code.compare("ult", margin, 0.0))]
+        for i, now in enumerate(self.values(code, self._conditions)):
+            flags.append(
+                (layout.DUE, code.compare("une", now, code.load("%work", self.slot(f"former_conditions:{i}"))))
+            )
+        for name, now in zip(contexts, self.values(code, contexts.values()), strict=True):
+            bits = [code.cast("bitcast", v.text, "double", "i64") for v in (now, code.load("%work", self.slot(name)))]
+            flags.append((layout.STALE, code.emit(f"icmp ne i64 {bits[0]}, {bits[1]}")))
+        returns(code, flags)
+
+    def _emit_jump(self, index: int, changes: Mapping[str, Expr]) -> None:
+        compartments = self.process.compartments
+        values = substitute(substitute(changes.values(), self._units), self._exact)
+        targets = {f"wanted:{i}": number(math.nan) for i in range(len(compartments))}
+        slots = {variable.name: variable.slot for variable in self.variables}
+        assigned = []
+        for name, value in zip(changes, values, strict=True):
+            people = name in compartments
+            assigned.append(f"wanted:{compartments.index(name)}" if people else slots.get(name, name))
+            targets[assigned[-1]] = divide(value, symbol(unit(name))) if people else value
+        code, computed = self.function(f"jump{index}", targets)
+        checked = [value for name, value in zip(targets, computed, strict=True) if name in assigned]
+        returns(code, [(1, code.compare("une", value - value, 0.0)) for value in checked])
+
+    def finish(
+        self, contexts: Mapping[str, Expr] | None = None, factors: Mapping[str, Expr] | None = None
+    ) -> layout.Plan:
+        """Compile. `rates` also stores the `factors`, and flags STALE if any of `contexts` differs from its slot."""
+        process = self.process
+        self._emit_rates(contexts or {}, factors or {})
+        values = substitute([self._switches.guards[guard] for guard in self.guards], self._exact)
+        speeds = [negate(add(*self.channels)), *map(self._slopes.__getitem__, self.guards), *self._variable_speeds]
+        probe = dict(zip(map(speed, self.states), speeds, strict=False))
+        probe |= {f"guards:{j}": value for j, value in enumerate(values)}
+        probe |= {f"conditions:{i}": condition for i, condition in enumerate(self._conditions)}
+        returns(self.function("probe", probe)[0])
+        outputs = substitute(map(symbol, process.outputs), self._exact)
+        returns(self.function("report", {f"results:{i}": value for i, value in enumerate(outputs)})[0])
+        for index, (_, changes) in enumerate(process.events.values()):
+            self._emit_jump(index, changes)
+        for name in process.changing:
+            self.slot(name)
+        self.code = MachineCode(self.module)
+        smooth = self.flowing & {*names_in(*self.channels)}
+        return layout.Plan(
+            n_compartments=len(process.compartments),
+            n_channels=len(self.channels),
+            n_tallies=len(process.tallies),
+            n_events=len(process.events),
+            n_guards=len(self.guards),
+            n_timed=self.n_timed,
+            n_results=len(process.outputs),
+            continuous=bool(self.fluid or self.variables or smooth or self.n_timed < len(self.guards)),
+            **self.regions,
+            **{name: self.code.address(name) for name in ("rates", "probe", "report")},
+            classes=self.code.address("classes") if self.fluid else 0,
+            jumps=self.addresses(f"jump{i}" for i in range(len(process.events))),
+            resets=integers(any(name in process.compartments for name in sets) for _, sets in process.events.values()),
+        )
+
+    def addresses(self, names: Iterable[str]) -> layout.Integers:
+        return integers(map(self.code.address, names))
+
+
+def returns(code: Code, flags: Iterable[tuple[int, str]] = ()) -> None:
+    """End a function, which gives the union of the bits whose tests hold."""
+    result = "0"
+    for bit, test in flags:
+        result = code.emit(f"or i64 {result}, {code.emit(f'select i1 {test}, i64 {bit}, i64 0')}")
+    code.lines.append(f"ret i64 {result}")
+
+
+def integers(values: Iterable[int]) -> layout.Integers:
+    return np.array(list(values), dtype=np.int64)
+
+
+def _forgiving(exprs: Sequence[Expr], people: set[str]) -> list[Expr]:
+    """Counts land exactly on round thresholds, where the rounding of their units must not decide a test."""
+
+    def visit(expr: Expr, args: list[Expr]) -> Expr:
+        if expr.op in TESTS and args[0].op == "add" and people & {*names_in(args[0])}:
+            gap, term = args[0], args[0].args[0]
+            noise = multiply(number(1e-28), term, term)
+            return apply(expr.op, where(exceeds(noise, multiply(gap, gap)), ZERO, gap))
+        return expr if tuple(args) == expr.args else rebuild(expr, args)
+
+    return fold(exprs, visit)

@@ -1,0 +1,108 @@
+"""A model's mean-field equations: the same few for every class of nodes, coupled through weighted sums."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from infodemic._engine.loops.layout import Floats
+from infodemic._engine.processes.assembly import count
+from infodemic._engine.processes.local import Combination, LocalModel, contacts, own
+from infodemic._engine.processes.terms import cheaper_power
+from infodemic._model.algebra import add, multiply, negate, rewrite
+from infodemic._model.expression import Expr, symbol
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """Nodes that are treated alike. Degrees count weights; on a directed graph `degrees` are in and `reach` is out."""
+
+    shares: Floats
+    degrees: Mapping[str, Floats]
+    reach: Mapping[str, Floats]
+    mixing: Mapping[str, Any]  # for a correlated layer: the contacts of a node of each class with each class
+
+    def __len__(self) -> int:
+        return len(self.shares)
+
+    def best_connected(self, layer: str, fraction: float) -> Floats:
+        """Each class's part of the best-connected `fraction` of all nodes. Equals share in proportion."""
+        _, rank = np.unique(-self.reach[layer], return_inverse=True)
+        tied = np.bincount(rank, self.shares)
+        return self.shares * np.clip((fraction - (np.cumsum(tied) - tied)) / tied, 0, 1)[rank]
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """An input of the equations, as `spread @ gather @ states`. Without `spread` it is one number for all classes."""
+
+    gather: Any
+    spread: Any = None
+
+
+class Field:
+    """Each class has the `states`, which are shares of its nodes. They are stored class after class."""
+
+    def __init__(self, local: LocalModel, classes: Classes) -> None:
+        self.local, self.classes = local, classes
+        model = local.model
+        self.joint = model.joint and len(model.layers) > 1
+        self.members: list[Combination] = local.combinations() if self.joint else [(name,) for name in model._layer_of]
+        self.states = [own("_and_".join(member)) for member in self.members]
+        moves: list[tuple[str, Expr, list[int], list[int]]] = []
+        if self.joint:
+            for i, member in enumerate(self.members):
+                for flow, hazard, outcome in local.options(member):
+                    moves.append((flow, multiply(hazard, symbol(self.states[i])), [i], [self.members.index(outcome)]))
+        else:
+            for name, route in model.flows.items():
+                sources, targets = (
+                    [self.members.index((end,)) for end in ends] for ends in (route.sources, route.targets)
+                )
+                moves.append((name, multiply(local.hazards[name], symbol(self.states[sources[0]])), sources, targets))
+        self.moves = [(move[0], rewrite([move[1]], cheaper_power)[0], move[2], move[3]) for move in moves]
+        self.speeds = self.changes(model.flows)
+
+    def changes(self, flows: Any) -> list[Expr]:
+        """How fast these flows change each state."""
+        terms: list[list[Expr]] = [[] for _ in self.states]
+        for flow, flux, sources, targets in self.moves:
+            for ends, signed in ((sources, negate(flux)), (targets, flux)) if flow in flows else ():
+                for end in ends:
+                    terms[end].append(signed)
+        return [add(*parts) for parts in terms]
+
+    def flux(self, flow: str) -> Expr:
+        return add(*(flux for name, flux, _, _ in self.moves if name == flow))
+
+    def holds(self, compartment: str) -> Floats:
+        """1 for each state that is in the compartment."""
+        return np.array([compartment in member for member in self.members], dtype=float)
+
+    def start(self, shares: Mapping[str, float]) -> Floats:
+        """One class's states at these shares, with the layers independent."""
+        return np.array([math.prod(shares[name] for name in member) for member in self.members])
+
+    def couplings(self, values: Mapping[str, Any]) -> dict[str, Coupling]:
+        local, classes, layer_of = self.local, self.classes, self.local.model._layer_of
+
+        def gather(weights: Any, compartment: str) -> Any:
+            return sparse.kron(sparse.csr_array(weights), sparse.csr_array(self.holds(compartment)[None]), "csr")
+
+        found = {count(name): Coupling(gather(classes.shares[None], name)) for name in layer_of}
+        for slot, (name, fraction) in zip(local.tops.values(), local.top_shares(values), strict=True):
+            found[slot] = Coupling(gather(classes.best_connected(layer_of[name], fraction)[None], name))
+        for row, member in zip(np.eye(len(self.members)), self.members, strict=True) if self.joint else ():
+            found[count("_and_".join(member))] = Coupling(sparse.csr_array(np.kron(classes.shares, row)[None]))
+        for name in local.contacted:
+            layer = layer_of[name]
+            if layer in classes.mixing:
+                found[contacts(name)] = Coupling(gather(sparse.eye_array(len(classes)), name), classes.mixing[layer])
+            else:
+                ends = classes.shares * classes.reach[layer]
+                chance = gather(ends[None] / (ends.sum() or 1.0), name)
+                found[contacts(name)] = Coupling(chance, sparse.csr_array(classes.degrees[layer][:, None]))
+        return found

@@ -1,0 +1,114 @@
+"""The degree mean field: one run, or the runs of a sweep."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from infodemic._data.networks.graph import Network
+from infodemic._engine.integrator import Array, Runs
+from infodemic._engine.processes.assembly import unit
+from infodemic._engine.processes.field import Field
+from infodemic._engine.processes.local import WHOLE, LocalModel
+from infodemic._engine.processes.mean_field import Failure, MeanField
+from infodemic._errors import ComputationError, InputError
+from infodemic._model.entry import Entry
+from infodemic._model.equations import initial_total
+from infodemic._model.model import Model
+from infodemic._simulation import classes
+from infodemic._simulation.ensemble import Outcome, observe
+from infodemic._simulation.options import check_size
+from infodemic._simulation.people import layer_total
+
+
+def starting_values(
+    model: Model, changed: Mapping[str, Any], population: float | None
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """The parameters and units, and each compartment's first share of its layer."""
+    values = model._equations.values(model, changed, population) | {WHOLE: 1.0}
+    values |= {unit(name): values[initial_total(layer)] for name, layer in model._layer_of.items()}
+    return values, {name: values[name] / (values[unit(name)] or np.nan) for name in model._layer_of}
+
+
+class Solver:
+    """As the integrator of well-mixed equations, for the mean field on `network`. `varied` are values yet to come."""
+
+    def __init__(
+        self,
+        model: Model,
+        times: Array,
+        population: float | None,
+        tolerances: tuple[float, float],
+        network: Any,
+        correlated: bool,
+        varied: Mapping[str, Array] | None = None,
+    ) -> None:
+        rtol, atol = Entry(tolerances[0], ("rtol",)).number(), Entry(tolerances[1], ("atol",)).number()
+        if not 1e-14 <= rtol <= 1e-2 or atol < 0:
+            raise InputError(f"rtol is {rtol:g} and atol is {atol:g}. Choose rtol from 1e-14 to 0.01, and atol from 0.")
+        self.model, self.tolerances = model, (rtol, atol)
+        mesh = dict(zip(varied or {}, np.ix_(*(varied or {}).values()), strict=True))
+        self.local = LocalModel(model, "mean-field", model._values(mesh))
+        for layer in model.layers:
+            layer_total(model, layer)
+        sources = classes.sources_for(self.local, network)
+        self.classes, self.notes = classes.by_degree(list(model.layers), sources, correlated)
+        graphs = {layer: source for layer, source in sources.items() if isinstance(source, Network)}
+        self.population = population or (classes.node_count(graphs) if graphs else None)
+        self.field = Field(self.local, self.classes)
+        self.compiled = MeanField(self.field, times)
+        self.wanted = self.local.wanted
+
+    def one(
+        self, changed: Mapping[str, Any], keep: bool = False, interrupted: Callable[[], bool] = lambda: False
+    ) -> tuple[dict[str, Array], Array]:
+        values, shares = starting_values(self.model, changed, self.population)
+        results, kept = self.compiled.run(values, shares, self.tolerances, keep, interrupted)
+        counts = results[:, : len(shares)]
+        counts[counts < 0] = 0.0  # by rounding alone: more would have been a failure
+        return observe(self.compiled.machine, self.wanted, values, results), kept
+
+    def run(self, changed: Mapping[str, Array], interrupted: Callable[[], bool]) -> Runs:
+        shape = (len(next(iter(changed.values()))), len(self.compiled.machine.times))
+        values = {name: np.full(shape, np.nan) for name in self.wanted}
+        failures = {}
+        for run in range(shape[0]):
+            try:
+                for name, value in self.one({k: v[run] for k, v in changed.items()}, False, interrupted)[0].items():
+                    values[name][run] = value
+            except Failure as failure:
+                failures[run] = str(failure)
+        return Runs(values, failures)
+
+
+def solve(
+    model: Model,
+    times: Array,
+    population: float | None,
+    *,
+    rtol: float,
+    atol: float,
+    network: Any,
+    by: str | None,
+    correlated: bool,
+) -> Outcome:
+    if by not in (None, "degree"):
+        raise InputError(f"by is {by!r}, and a mean field knows nodes by degree alone. Choose 'degree'.")
+    solver = Solver(model, times, population, (rtol, atol), network, correlated)
+    field = solver.field
+    check_size([len(times), 2 * len(solver.wanted) + bool(by) * solver.compiled.size], "Ask for fewer times.")
+    try:
+        values, kept = solver.one({}, bool(by))
+    except Failure as failure:
+        raise ComputationError(f"model '{model.name}': {failure}") from None
+    attrs = {"classes": len(field.classes), "notes": "\n".join(solver.notes)}
+    outcome = Outcome({name: ("time", np.array(value)) for name, value in values.items()}, attrs=attrs)
+    if by:
+        degrees = np.unique(np.concatenate(list(field.classes.degrees.values())))
+        outcome.coords["degree"] = degrees if (degrees % 1).any() else degrees.astype(np.int64)
+        for name, layer in model._layer_of.items():
+            group, shares = np.searchsorted(degrees, field.classes.degrees[layer]), field.classes.shares
+            sizes = np.bincount(group, shares, len(degrees))
+            amounts = np.array([np.bincount(group, shares * row, len(degrees)) for row in kept @ field.holds(name)])
+            outcome.variables[f"{name}_by_degree"] = (("time", "degree"), amounts / np.where(sizes, sizes, np.nan))
+    return outcome

@@ -1,0 +1,132 @@
+"""Random runs on a network, with one person at each node."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from infodemic._data.networks import multiplex
+from infodemic._data.networks.degrees import Degrees
+from infodemic._data.networks.generators import Generator
+from infodemic._data.networks.graph import Network
+from infodemic._engine.integrator import Array
+from infodemic._engine.loops.layout import Batch
+from infodemic._engine.loops.nodes import Graphs
+from infodemic._engine.processes.assembly import unit
+from infodemic._engine.processes.local import WHOLE, LocalModel
+from infodemic._engine.processes.network import NodeProcess
+from infodemic._errors import InputError, warn
+from infodemic._model.model import Model
+from infodemic._simulation.ensemble import Ensemble, Outcome
+from infodemic._simulation.options import check_size
+from infodemic._simulation.people import layer_total
+from infodemic._simulation.seeding import best_connected, first_states
+
+_NODES_WORTH_A_WARNING = 2000
+
+
+def solve(
+    model: Model,
+    times: Array,
+    population: float | None,
+    ensemble: Ensemble,
+    *,
+    network: Any,
+    start: Mapping[str, Any] | None,
+    by: str | None,
+    discrete: bool,
+) -> Outcome:
+    if by not in (None, "node", "degree"):
+        raise InputError(f"by is {by!r}. Choose 'node' or 'degree'.")
+    if discrete and (times % 1).any():
+        raise InputError(f"a discrete run has whole times, and not {times[times % 1 > 0][0]:g}. Give a whole step.")
+    local = LocalModel(model, "network", model._values({}))
+    networks, notes = _networks(local, network, ensemble.seed)
+    labels = next(iter(networks.values())).labels
+    values = model._equations.values(model, {}, population or len(labels)) | {WHOLE: len(labels)}
+    values |= {unit(name): layer_total(model, layer) / len(labels) for name, layer in model._layer_of.items()}
+    graphs, weight_units = _graphs(local, networks, values, start)
+    process = NodeProcess(local, values, weight_units, times, discrete)
+    if process.follows_counts and len(labels) > _NODES_WORTH_A_WARNING:
+        warn(
+            "a rate has a total or a share inside a function of contacts(...), so each change in it visits every "
+            "node. Writing the rate as a sum of products, such as f(share(I)) * g(contacts(I)), is far faster."
+        )
+    groups, keys = _groups(networks, by)
+    shape = (len(times) if by else 0, len(model._layer_of), len(keys))
+    check_size([*shape, 2 + min(ensemble.workers, ensemble.runs)], f"Ask for fewer times, or leave out by='{by}'.")
+    seen: dict[int, np.ndarray] = {}  # whole numbers, so their sum does not depend on which thread saw what
+
+    def simulate(batch: Batch, interrupted: Callable[[], bool]) -> str:
+        own = seen.setdefault(threading.get_ident(), np.zeros(shape, dtype=np.int64))
+        return process.run(batch, interrupted, graphs, groups, own, lambda node: labels[node : node + 1].tolist()[0])
+
+    outcome = ensemble.run(process.machine, process.image, simulate, local.wanted, values)
+    outcome.attrs.update(nodes=len(labels), notes="\n".join(notes), **({"discrete": 1} if discrete else {}))
+    if by:
+        outcome.coords[by] = keys
+        counted = sum(seen.values(), np.zeros(shape))
+        for i, (name, layer) in enumerate(model._layer_of.items()):
+            members = np.bincount(groups[list(model.layers).index(layer)], minlength=len(keys)) * ensemble.runs
+            outcome.variables[f"{name}_by_{by}"] = (("time", by), counted[:, i] / np.where(members, members, np.nan))
+    return outcome
+
+
+def _networks(local: LocalModel, given: Any, seed: int) -> tuple[dict[str, Network], list[str]]:
+    """A network for every layer. One with no contacts and no network borrows the first, for its degrees."""
+    layers = list(local.model.layers)
+    rng = np.random.default_rng([seed, 1])
+    made: dict[int, Network] = {}
+    found = multiplex.sources(given, layers, local.networked)
+    for source in found.values():
+        if isinstance(source, Degrees):
+            raise InputError(
+                f"{source.name} holds degrees, and no edges. Use the method 'mean-field', or give a graph."
+            )
+        if id(source) not in made:
+            made[id(source)] = source.graph(rng) if isinstance(source, Generator) else source
+    networks, notes = multiplex.aligned({layer: made[id(source)] for layer, source in found.items()})
+    notes = [*(f"{network.name}: {note}" for network in made.values() for note in network.notes), *notes]
+    return {layer: networks.get(layer) or next(iter(networks.values())) for layer in layers}, notes
+
+
+def _graphs(
+    local: LocalModel, networks: Mapping[str, Network], values: Mapping[str, Any], start: Mapping[str, Any] | None
+) -> tuple[Graphs, dict[str, float]]:
+    """The arrays of the compiled loop, and what a weight of 1 in them stands for in each layer."""
+    model = local.model
+    distinct = {id(network): network for network in networks.values()}
+    size = next(iter(distinct.values())).nodes
+    firsts = dict(zip(distinct, np.cumsum([0, *(len(n.neighbours) for n in distinct.values())]), strict=False))
+    units = dict.fromkeys(distinct, 1.0)
+    weights = [np.empty(0, dtype=np.int64)]
+    for key, network in distinct.items() if any(n.weights is not None for n in distinct.values()) else ():
+        if network.weights is None:
+            weights.append(np.ones(len(network.neighbours), dtype=np.int64))
+        else:
+            units[key] = 2.0 ** (math.ceil(math.log2(network.strengths(incoming=True).max())) - 61)
+            weights.append(np.rint(network.weights / units[key]).astype(np.int64))
+    tops = np.zeros((len(local.tops), size), dtype=bool)
+    for row, (name, fraction) in zip(tops, local.top_shares(values), strict=True):
+        row[best_connected(networks[model._layer_of[name]], round(fraction * size))] = True
+    graphs = Graphs(
+        np.stack([network.offsets + firsts[id(network)] for network in networks.values()]),
+        np.concatenate([network.neighbours for network in distinct.values()]),
+        np.concatenate(weights),
+        tops,
+        *first_states(model, networks, start),
+    )
+    return graphs, {layer: units[id(network)] for layer, network in networks.items()}
+
+
+def _groups(networks: Mapping[str, Network], by: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The group of each node in each layer, and the groups' labels."""
+    labels = next(iter(networks.values())).labels
+    if by == "degree":
+        keys, groups = np.unique([network.degrees for network in networks.values()], return_inverse=True)
+        return groups.reshape(len(networks), -1).astype(np.int32), keys
+    if by == "node":
+        return np.tile(np.arange(len(labels), dtype=np.int32), (len(networks), 1)), labels
+    return np.zeros((len(networks), 0), dtype=np.int32), labels[:0]

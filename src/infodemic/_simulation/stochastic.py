@@ -1,0 +1,39 @@
+"""Random runs of a well-mixed population: exact, or by leaps."""
+
+from infodemic._engine.integrator import Array
+from infodemic._engine.processes.assembly import count, unit
+from infodemic._engine.processes.mixed import Mixed
+from infodemic._engine.processes.running import tallied_flows
+from infodemic._errors import InputError
+from infodemic._model.equations import initial_total
+from infodemic._model.model import Model
+from infodemic._simulation.ensemble import Ensemble, Outcome
+from infodemic._simulation.ode import reported
+from infodemic._simulation.options import positive
+from infodemic._simulation.people import head_counts
+
+LEAP = 0.03
+
+
+def leap_size(leap: float | None) -> float:
+    size = LEAP if leap is None else positive("leap", leap)
+    if size > 0.5:
+        raise InputError(f"leap is {size:g}. It is the share by which a leap may change a count: choose up to 0.5.")
+    return size
+
+
+def solve(model: Model, times: Array, population: float | None, ensemble: Ensemble, leap: float) -> Outcome:
+    if not model.flows:
+        raise InputError(
+            f"model '{model.name}' has no flows, so nothing in it happens at random. "
+            "Use the method 'ode', or write its equations as flows between compartments."
+        )
+    counts, units = head_counts(model, population)
+    values = model._equations.values(model, {}, population)
+    for name, layer in model._equations.compartments.items():
+        values |= {count(name): counts[name], unit(name): units[layer]}
+    if population is None:
+        values |= {initial_total(layer): round(float(values[initial_total(layer)])) for layer in model.layers}
+    wanted = reported(model)
+    mixed = Mixed(model, values, tallied_flows(model, wanted), times, leap)
+    return ensemble.run(mixed.machine, mixed.image, mixed.run, wanted, values)
