@@ -6,7 +6,9 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 import infodemic
+from infodemic._cli import networks as n
 from infodemic._cli import options as o
+from infodemic._cli.news import news
 from infodemic._cli.output import check_out, deliver
 from infodemic._errors import InputError
 
@@ -23,16 +25,28 @@ def simulate(
     step: o.Step = None,
     times: o.Times = None,
     settings: o.Settings = None,
-    method: Annotated[str, Option(metavar="NAME", help="How to run the model.")] = "ode",
+    method: Annotated[str, Option(metavar="NAME", help="ode, stochastic, tau-leap, network or mean-field.")] = "ode",
     population: o.Population = None,
     joint: o.Joint = False,
+    runs: Annotated[int | None, Option(metavar="R", help="How many random runs to make.")] = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    max_events: Annotated[float | None, Option(metavar="N", help="The limit of a random run.  [default: 2e8]")] = None,
+    leap: Annotated[float | None, Option(metavar="SHARE", help="The size of a leap.  [default: 0.03]")] = None,
+    network: n.Networks = None,
+    directed: n.Directed = False,
+    unweighted: n.Unweighted = False,
+    start: n.Start = None,
+    by: Annotated[str | None, Option(metavar="node|degree", help="Add results for each node or degree.")] = None,
+    discrete: Annotated[bool, Option("--discrete", help="Update all nodes together, at whole times.")] = False,
+    correlated: n.Correlated = False,
     rtol: o.Rtol = None,
     atol: o.Atol = None,
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
     """Run a model through time."""
-    from infodemic._views.run_text import summarise_run
+    from infodemic._views.run_text import run_numbers, run_plain, summarise_run
 
     check_out(out)
     loaded = o.load_model(model, settings)
@@ -44,14 +58,25 @@ def simulate(
         method=method,
         population=population,
         joint=joint,
-        **o.given(rtol=rtol, atol=atol),
+        runs=runs,
+        rng=seed,
+        workers=workers,
+        max_events=max_events,
+        leap=leap,
+        network=n.networks(network, directed, unweighted),
+        start=n.first_nodes(start),
+        by=by,
+        discrete=discrete,
+        correlated=correlated,
+        rtol=rtol,
+        atol=atol,
     )
     deliver(
         as_json=as_json,
         out=out,
         summary=summarise_run(loaded, run),
-        plain=lambda: {"time": run["time"].values, "values": {k: v.values for k, v in run.data_vars.items()}},
-        numbers=lambda: run,
+        plain=lambda: run_plain(loaded, run),
+        numbers=lambda: run_numbers(run, flat=out is not None and out.suffix.lower() != ".nc"),
         figure=lambda: _figures().time_course(loaded, run),
     )
 
@@ -80,6 +105,10 @@ def sweep(
     rtol: o.Rtol = None,
     atol: o.Atol = None,
     workers: o.Workers = None,
+    network: n.Networks = None,
+    directed: n.Directed = False,
+    unweighted: n.Unweighted = False,
+    correlated: n.Correlated = False,
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
@@ -97,6 +126,8 @@ def sweep(
         population=population,
         joint=joint,
         workers=workers,
+        network=n.networks(network, directed, unweighted),
+        correlated=correlated,
         **o.given(rtol=rtol, atol=atol),
     )
     deliver(
@@ -114,5 +145,5 @@ def sweep(
 
 
 def register(app: Typer) -> None:
-    for command in simulate, sweep:
+    for command in simulate, sweep, news:
         app.command()(command)
