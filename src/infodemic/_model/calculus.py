@@ -1,5 +1,6 @@
 """Derivatives, and division by a vanishing factor, on core expressions."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from infodemic._model.algebra import (
@@ -94,6 +95,8 @@ def cancel(expr: Expr, name: Expr, root: Expr = ZERO) -> Expr | None:
             at_root[part], difference[part] = part, ZERO
         else:
             at_root[part] = rebuild(part, args)
+            if at_root[part].args and any(arg.op == "number" and not math.isfinite(arg.value) for arg in args):
+                at_root[part] = number(math.nan)  # a pole, which no factor of 0 may hide
             difference[part] = _divided_difference(part, args, [difference[arg] for arg in part.args])
     return difference[expr] if at_root[expr] is ZERO else None
 

@@ -65,7 +65,8 @@ def well_mixed(model: Model, place: Place) -> Equations:
         at_start[POPULATION] = next(iter(at_start.values()), ONE)
     joint = model.joint and len(model.layers) > 1
     mixing = _Joint(model, place) if joint else _Independent(model)
-    at_start |= mixing.at_start
+    totals = {symbol(name): total for name, total in at_start.items()}
+    at_start |= zip(mixing.at_start, substitute(mixing.at_start.values(), totals), strict=True)
     transitions = tuple(part for name in model.flows for part in mixing.transitions(name))
     terms: dict[str, list[Expr]] = {name: [] for name in mixing.compartments}
     for transition in transitions:
