@@ -61,7 +61,6 @@ def test_a_share_gives_the_estimate_and_interval_of_regression_on_the_logit():
     assert_allclose(estimate.high - estimate.low, 2 * stats.t.ppf(0.975, 69) * np.sqrt(variance), rtol=1e-3)
 
 
-@pytest.mark.xfail(strict=True, reason="this likelihood is far from quadratic, and curvature gives 86% cover")
 def test_intervals_cover_the_truth_about_as_often_as_they_claim():
     rng, mean = np.random.default_rng(5), sir_cases(beta=0.37, gamma=0.13)
     covered = []

@@ -1,12 +1,16 @@
-"""95% intervals from the curvature of the likelihood, and what makes them doubtful."""
+"""95% intervals: from the profile likelihood for constants, and from its curvature for the levels of a step function."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
+from infodemic._engine.integrator import in_threads
 from infodemic._inference.noise import Array
 from infodemic._inference.problem import Problem
+from infodemic._inference.profiles import Branch, Surface, follow
 from infodemic._inference.search import Solution, changes
 
 _FLAT = 1e-6  # a direction this much flatter than the steepest is lost in the error of the differences
@@ -20,6 +24,8 @@ class Intervals:
     unidentified: list[int]
     freedom: float  # the number of unknowns, less what the smoothing takes away
     autocorrelation: dict[str, float]  # of each series whose residuals have enough to widen the intervals
+    critical: float  # the ends lie where the deviance has risen by the square of this
+    profiles: dict[int, tuple[Branch, Branch]]  # downwards and upwards
 
 
 def _sensitivities(problem: Problem, values: Array) -> list[Array]:
@@ -59,7 +65,8 @@ def _autocorrelation(residuals: Array) -> float:
     return min(value, 0.99) if value > max(0.2, 2.5 / np.sqrt(len(residuals))) else 0.0
 
 
-def intervals(problem: Problem, solution: Solution) -> Intervals:
+@threadpool_limits.wrap(limits=1)
+def intervals(problem: Problem, solution: Solution, workers: int | None) -> Intervals:
     unknowns = problem.unknowns
     values = unknowns.natural(solution.point)
     means = [mean[0] for mean in problem.predict(values[None])]
@@ -71,23 +78,42 @@ def intervals(problem: Problem, solution: Solution) -> Intervals:
     prior = changes(unknowns, solution.drifts) / stretch
     covariance, _ = _invert(blocks, prior)
     used = [float(np.sum(block @ covariance * block)) for block in blocks]
-    autocorrelation, spare = {}, 0.0
+    autocorrelation, spare, weights = {}, 0.0, []
     for i, (one, noise, mean) in enumerate(zip(problem.observed, solution.noises, means, strict=True)):
         left = max(len(mean) - used[i] - (noise.freedom - 1), 1)
         exact = np.allclose(noise.expected(mean), one.value, rtol=0, atol=1e-5 * np.abs(one.value).max())
         if rho := 0.0 if exact else _autocorrelation(noise.residuals(mean)):
             autocorrelation[one.name] = rho
         # Fitted residuals understate the noise, and correlated ones hold less information than their number.
-        blocks[i] = blocks[i] * np.sqrt(left / len(mean) * (1 - rho) / (1 + rho))
+        weights.append(left / len(mean) * (1 - rho) / (1 + rho))
+        blocks[i] = blocks[i] * np.sqrt(weights[i])
         spare += left
     covariance, unidentified = _invert(blocks, prior)
-    reach = stats.t.ppf(0.975, spare) * np.sqrt(np.diag(covariance))
+    critical = float(stats.t.ppf(0.975, spare))
+    reach = critical * np.sqrt(np.diag(covariance))
     low, high = (unknowns.natural(solution.point + sign * reach / stretch) for sign in (-1, 1))
     # When an interval is wide its scale matters and is unknown, so it covers the straight one as well.
     wide, near_zero = reach > stretch / 2, np.abs(values) < 2 * unknowns.unit
     low = np.where(near_zero | (wide & (low < 0)), values - reach, np.where(wide, np.minimum(low, values - reach), low))
     high = np.where(near_zero | (wide & (values < 0)), values + reach, high)
+    constants = [i for i, item in enumerate(unknowns.items) if item.time is None and i not in unidentified]
+    profiles = _profiles(Surface(problem, solution, weights), constants, reach / stretch, critical, workers)
+    for i, (down, up) in profiles.items():
+        low[i], high[i] = unknowns.unit[i] * np.sinh([down.end, up.end])
+        if np.isinf([down.end, up.end]).all():
+            unidentified.append(i)
     low[unidentified], high[unidentified] = -np.inf, np.inf
     low = np.maximum(low, [item.low for item in unknowns.items])
     high = np.minimum(high, [item.high for item in unknowns.items])
-    return Intervals(low, high, covariance, unidentified, sum(used), autocorrelation)
+    return Intervals(low, high, covariance, unidentified, sum(used), autocorrelation, critical, profiles)
+
+
+def _profiles(
+    surface: Surface, indices: list[int], reach: Array, critical: float, workers: int | None
+) -> dict[int, tuple[Branch, Branch]]:
+    def side(task: tuple[int, int], interrupted: Callable[[], bool]) -> Branch:
+        index, sign = task
+        return follow(surface, index, sign * float(reach[index]), critical, interrupted)
+
+    branches = list(in_threads(side, [(i, sign) for i in indices for sign in (-1, 1)], workers))
+    return dict(zip(indices, zip(branches[::2], branches[1::2], strict=True), strict=True))

@@ -43,7 +43,7 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
     problem, clock = pose(study, data)
     unknowns, observed = problem.unknowns, problem.observed
     optima = maximise(problem, study.starts, study.drift, np.random.default_rng(study.seed), workers)
-    best, spread = optima[0], intervals(problem, optima[0])
+    best, spread = optima[0], intervals(problem, optima[0], workers)
     values = unknowns.natural(best.point)
     means = [mean[0] for mean in problem.predict(values[None])]
     series = list(zip(observed, best.noises, means, strict=True))
@@ -122,6 +122,8 @@ def _doubts_about_estimates(unknowns: Unknowns, optima: Sequence[Solution], spre
             f"the data cannot identify {listing(lost)}: other values fit as well, and the interval given is the "
             "whole range. Fix one with --set and leave it out of --estimate, or add a series."
         )
+    if rough := [items[i].name for i, sides in spread.profiles.items() if not all(side.settled for side in sides)]:
+        yield f"the profile likelihood could not be followed to its end for {listing(rough)}: the interval is rough."
     on_bound = np.minimum(best.point - unknowns.low, unknowns.high - best.point) < 1e-3
     if pinned := dict.fromkeys(items[i].name for i in np.flatnonzero(on_bound) if items[i].name not in lost):
         yield f"the estimate lies on a bound for {listing(pinned)}, so the intervals are approximate."

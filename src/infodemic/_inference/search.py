@@ -77,7 +77,7 @@ def _starts(problem: Problem, rough: Solution, count: int, rng: np.random.Genera
     points = np.where(points > unknowns.high, 2 * unknowns.high - points, points)
     points = np.where(points < unknowns.low, 2 * unknowns.low - points, points)
     points = np.clip(np.vstack([unknowns.start, points]), unknowns.low, unknowns.high)
-    costs = np.sum(_residuals(problem, rough, points, rough=True) ** 2, axis=1)
+    costs = np.sum(residuals_at(problem, rough, points, rough=True) ** 2, axis=1)
     usable = [i for i in np.argsort(costs, kind="stable") if costs[i] < HOPELESS**2]
     if not usable:
         reason = problem.why_it_fails(unknowns.natural(unknowns.start))
@@ -85,7 +85,7 @@ def _starts(problem: Problem, rough: Solution, count: int, rng: np.random.Genera
     return [points[i] for i in sorted(usable, key=bool)[:count]]
 
 
-def _residuals(problem: Problem, solution: Solution, points: Array, *, rough: bool) -> Array:
+def residuals_at(problem: Problem, solution: Solution, points: Array, *, rough: bool) -> Array:
     means = problem.predict(problem.unknowns.natural(points))
     with np.errstate(all="ignore"):
         parts = [(n.rough_residuals if rough else n.residuals)(m) for n, m in zip(solution.noises, means, strict=True)]
@@ -95,7 +95,7 @@ def _residuals(problem: Problem, solution: Solution, points: Array, *, rough: bo
 
 def _approach(problem: Problem, solution: Solution, interrupted: Callable[[], bool]) -> Solution:
     unknowns, damping = problem.unknowns, 1.0
-    residuals = partial(_residuals, problem, solution, rough=True)
+    residuals = partial(residuals_at, problem, solution, rough=True)
     for _ in range(_ROUGH_STEPS):
         here, jacobian = linearise(residuals, solution.point, unknowns.high)
         point, gain, damping = descend(
@@ -116,7 +116,7 @@ def _refine(problem: Problem, solution: Solution, drift: float | None, interrupt
     # A change of 1 in the cost is one standard error, so these are far below what data can tell.
     enough = 1e-2 if solution.drifts else 1e-5
     for _ in range(_EXACT_STEPS):
-        residuals, before = partial(_residuals, problem, solution, rough=False), solution.cost
+        residuals, before = partial(residuals_at, problem, solution, rough=False), solution.cost
         here, jacobian = linearise(residuals, solution.point, unknowns.high)
         point, gain, damping = descend(
             residuals, solution.point, here, jacobian, (unknowns.low, unknowns.high), damping

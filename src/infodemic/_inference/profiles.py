@@ -1,0 +1,116 @@
+"""Profile likelihoods: how the fit worsens as one unknown is moved and all the others adapt."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from infodemic._inference.descent import HOPELESS, descend, linearise
+from infodemic._inference.noise import Array
+from infodemic._inference.problem import Problem
+from infodemic._inference.search import Solution, residuals_at
+
+_FARTHEST = 14.0  # on the search scale: a factor of a million, which stands for no limit
+_MOST_POINTS, _MOST_STEPS = 30, 40
+_NEAR = 0.01  # of the critical value: close enough to interpolate
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One side of a profile. `roots` holds the square root of the rise in deviance at each of `points`."""
+
+    end: float  # on the search scale; infinite if the data set no limit
+    points: Array
+    roots: Array
+    settled: bool
+
+
+class Surface:
+    """The sum of squared residuals, with each series weighted by the information that it really holds."""
+
+    def __init__(self, problem: Problem, solution: Solution, weights: Sequence[float]) -> None:
+        self.problem, self.solution = problem, solution
+        unknowns, point = problem.unknowns, solution.point
+        counts = [len(one.value) for one in problem.observed]
+        smoothed = sum(len(unknowns.levels(name)) - 1 for name in solution.drifts)
+        self.scale = np.repeat(np.sqrt([*weights, 1.0]), [*counts, smoothed])
+        self.offset = np.zeros_like(self.scale)
+        here, self.jacobian = linearise(self.residuals, point, unknowns.high)
+        if len(self.scale) > counts[0]:
+            # Unequal weights would move the optimum. Taking out what could then be fitted keeps it in place.
+            free = self.jacobian[:, np.minimum(point - unknowns.low, unknowns.high - point) > 1e-3]
+            self.offset = free @ np.linalg.lstsq(free, here, rcond=1e-6)[0]
+        self.least = float(np.sum((here - self.offset) ** 2))
+
+    def residuals(self, points: Array) -> Array:
+        rows = residuals_at(self.problem, self.solution, points, rough=False)
+        return np.where(np.abs(rows) < HOPELESS, rows * self.scale - self.offset, rows)
+
+    def settle(self, index: int, guesses: Array, damping: float) -> tuple[Array, float, float, bool]:
+        """From the best of `guesses`, the best point with that unknown held: with its root, damping and success."""
+        unknowns = self.problem.unknowns
+        low, high = unknowns.low.copy(), unknowns.high.copy()
+        low[index] = high[index] = guesses[0, index]
+        guesses = np.clip(guesses, low, high)
+        costs = np.sum(self.residuals(guesses) ** 2, axis=1)
+        point, rise, calm = guesses[costs.argmin()], float(costs.min()) - self.least, True
+        for _ in range(_MOST_STEPS if len(point) > 1 and rise < HOPELESS**2 / 2 else 0):
+            here, jacobian = linearise(self.residuals, point, unknowns.high)
+            jacobian[:, index] = 0
+            point, gain, damping = descend(self.residuals, point, here, jacobian, (low, high), damping)
+            rise -= gain
+            if calm := gain < 3e-3 * max(rise, 1):
+                break
+        return point, float(np.sqrt(max(rise, 0))), damping, calm
+
+    def tangent(self, index: int) -> Array:
+        """How the others follow this unknown, to first order."""
+        others = np.delete(self.jacobian, index, axis=1)
+        return np.insert(-np.linalg.lstsq(others, self.jacobian[:, index], rcond=1e-6)[0], index, 1.0)
+
+
+def follow(
+    surface: Surface, index: int, reach: float, critical: float, interrupted: Callable[[], bool] = lambda: False
+) -> Branch:
+    """Walk to where the root reaches `critical`. `reach` is the signed distance at which curvature expects that."""
+    unknowns, centre, sign = surface.problem.unknowns, surface.solution.point, np.copysign(1.0, reach)
+    room = min(abs((unknowns.high if sign > 0 else unknowns.low)[index] - centre[index]), _FARTHEST)
+    found = {0.0: (centre, 0.0)}
+    inner, outer, damping, settled = 0.0, np.inf, 1e-3, True
+    distance, direction = min(max(abs(reach) / 2, 1e-12), 0.5, room), sign * surface.tangent(index)
+    end = np.inf
+    for _ in range(_MOST_POINTS if room > 0 else 0):
+        base, base_root = found[inner]
+        guesses = base + np.outer([1, 0.5, 0, 1.5], direction) * (distance - inner)
+        guesses[:, index] = centre[index] + sign * distance
+        point, root, damping, calm = surface.settle(index, guesses, damping)
+        found[distance], slope = (point, root), (root - base_root) / (distance - inner)
+        if abs(root - critical) < _NEAR * critical and slope > 0:
+            end = distance + np.clip((critical - root) / slope, -distance / 10, distance / 10)
+            settled = calm
+            break
+        stride = distance - inner
+        if root < critical:
+            direction, inner = (point - base) / stride, distance
+        elif calm or stride < 0.02:
+            outer = distance
+        else:  # the valley was lost, and a shorter stride may keep to it
+            del found[distance]
+            distance = inner + stride / 3
+            continue
+        if inner >= room or interrupted():
+            break
+        if outer < np.inf:
+            below, above = found[inner][1], found[outer][1]
+            if outer - inner < 2e-3 * outer:
+                end, settled = outer, above < HOPELESS / 2
+                break
+            # Beside a cliff a straight line is no guide, and the gap is halved.
+            part = np.clip((critical - below) / (above - below), 0.1, 0.95) if above < 3 * critical else 0.5
+            distance = inner + (outer - inner) * part
+        else:
+            distance = min(inner + min((critical - root) / max(slope, 1e-9), 3 * stride, 3.0), room)
+    else:
+        end, settled = outer, room == 0
+    points, roots = zip(*(found[key] for key in sorted(found)), strict=True)
+    return Branch(float(centre[index] + sign * end), np.array(points), np.array(roots), settled)
