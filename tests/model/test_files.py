@@ -111,13 +111,17 @@ def test_a_rate_that_ignores_its_source_draws_a_warning(text, save):
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r").encode(),
         lambda text: text.encode("utf-16"),
-        lambda text: text.encode("cp1252"),
         lambda text: unicodedata.normalize("NFD", text).replace(" = ", "\xa0=\t").encode(),
     ],
 )
 def test_files_as_editors_save_them(text, save, saved):
     text = text.replace("talk", "débat")
     assert infodemic.load(save(saved(text))) == infodemic.load(save(text))
+
+
+def test_a_guessed_encoding_is_reported(text, save):
+    with pytest.warns(InfodemicWarning, match="read as Windows-1252"):
+        assert "débat" in infodemic.load(save(text.replace("talk", "débat").encode("cp1252"))).parameters
 
 
 @pytest.mark.parametrize("name", ["β", "lambda", "N", "E", "exp", "contacts", "self", "None", "population", "e1"])
