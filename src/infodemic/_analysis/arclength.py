@@ -1,6 +1,7 @@
 """Pseudo-arclength continuation of a curve that equations define."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,11 +82,14 @@ class Locus:
 
     def between(self, a: Point, b: Point, fraction: float) -> Point:
         """The point of the curve that far from `a` to `b`; at a singular point, a cubic's estimate of it."""
-        chord, scale, s = b.at - a.at, self.field.scale(a.at), fraction
-        out, back = (p.tangent * np.linalg.norm(chord / scale) / np.linalg.norm(p.tangent / scale) for p in (a, b))
-        guess = a.at + s * chord + s * (1 - s) * ((1 - s) * (out - chord) - s * (back - chord))
+        guess = self.cubic(a, b, fraction)
         self.visit(a.at)
-        return self.correct(guess, chord) or Point(guess, (1 - s) * a.tangent + s * b.tangent)
+        return self.correct(guess, b.at - a.at) or Point(guess, a.tangent + fraction * (b.tangent - a.tangent))
+
+    def cubic(self, a: Point, b: Point, s: float | Array) -> Array:
+        chord, scale = b.at - a.at, self.field.scale(a.at)
+        out, back = (p.tangent * np.linalg.norm(chord / scale) / np.linalg.norm(p.tangent / scale) for p in (a, b))
+        return a.at + s * chord + s * (1 - s) * ((1 - s) * (out - chord) - s * (back - chord))
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,11 @@ class Curve:
     @property
     def regular(self) -> list[Point]:
         return self.points[self.ends[0] == "boundary" : len(self.points) - (self.ends[1] == "boundary")]
+
+    def smooth(self, parts: int) -> Array:
+        """The points, with each step cut into parts along the cubic that its tangents define."""
+        fractions = np.arange(parts)[:, None] / parts
+        return np.vstack([*(self.locus.cubic(a, b, fractions) for a, b in pairwise(self.points)), self.points[-1].at])
 
     def distance(self, points: Array) -> Array:
         """From each point to the nearest chord, in units of the scale at that point."""

@@ -38,6 +38,7 @@ class Field:
     ) -> None:
         self.rates, self.states, self.varied = rates, tuple(rates), dict(varied)
         self.names, self.n = (*rates, *varied), len(rates)
+        self.initial, self.layers = start, layers
         self.symbols = [symbol(name) for name in self.names]
         middle = {name: (low + high) / 2 for name, (low, high) in varied.items()}
         self.start = np.array([*evaluate(start, middle), *middle.values()], dtype=float)
@@ -56,9 +57,9 @@ class Field:
         self.velocity = compile_function(self.names, tuple(rates.values()))
         self.laws = conserved(self.velocity(self.scatter(4 * self.n + 40, np.random.default_rng(0))))
         self.kept, self.basis = tangent_basis(self.laws, self.start[: self.n])
-        self.totals = [_combination(law, start) for law in self.laws]
-        sums = [_combination(law, self.symbols) for law in self.laws]
-        self.rows = [*rates.values(), *map(subtract, sums, self.totals)]
+        totals = [combination(law, start) for law in self.laws]
+        sums = [combination(law, self.symbols) for law in self.laws]
+        self.rows = [*rates.values(), *map(subtract, sums, totals)]
         self._floor = self.size * np.select([self.is_bounded, self.is_signed, self.low > 0], [_FINEST, 0.05, 0], 2e-3)
         self._ceiling = np.where(self.is_state, np.inf, self.size / 8)
 
@@ -80,6 +81,12 @@ class Field:
 
     def on_edge(self, points: Array) -> Mask:
         return self.is_state & ((points == 0) | (self.is_share & (points == 1)))
+
+    def edges_in_words(self, point: Array) -> str:
+        """Names an equilibrium by what is absent from it."""
+        edges = self.on_edge(point) & self.is_bounded
+        groups = {v: [k for k, at in zip(self.names, edges & (point == v), strict=True) if at] for v in (0, 1)}
+        return ", ".join(" = ".join([*names, str(value)]) for value, names in groups.items() if names) or "interior"
 
     def _with_slopes(self, rows: Sequence[Expr]) -> list[Expr]:
         """Each row followed by its derivatives. At an empty compartment they are taken from inside."""
@@ -148,7 +155,7 @@ class Field:
         return np.where(defined[..., None], values, np.nan)
 
 
-def _combination(weights: Array, terms: Sequence[Expr]) -> Expr:
+def combination(weights: Array, terms: Sequence[Expr]) -> Expr:
     return add(*(multiply(number(weight), term) for weight, term in zip(weights, terms, strict=False)))
 
 

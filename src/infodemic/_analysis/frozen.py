@@ -1,7 +1,8 @@
 """A model as an autonomous system: time stands still, and events are left out."""
 
+import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from infodemic._model.algebra import add, evaluate, negate, substitute, subtract
 from infodemic._model.entry import Entry
 from infodemic._model.expression import ONE, TIME, Expr, names_in, node, number, symbol, walk
 from infodemic._model.model import Model
+from infodemic._model.parts import Parameter, Table
 
 
 @dataclass(frozen=True)
@@ -79,14 +81,32 @@ class Frozen:
     def named(self, states: Array, names: Iterable[str] | None = None) -> dict[str, Array]:
         """The model's own states, and a joint model's combinations, from an array whose last axis holds `names`."""
         reported = self.model._equations.reported
-        values = {**self.values, **dict(zip(names or self.states, np.moveaxis(states, -1, 0), strict=False))}
+        given = dict(zip(names or self.states, np.moveaxis(states, -1, 0), strict=False))
+        start = self.start(given.keys() & self.model.parameters.keys())
+        values = dict(zip(start, evaluate(start.values(), given), strict=True)) | given
         return {
             name: np.broadcast_to(value, states.shape[:-1]) + 0.0
             for name, value in zip(reported, evaluate(reported.values(), values), strict=True)
         }
 
-    def state(self, point: Array) -> dict[str, float]:
-        return {name: float(value) for name, value in self.named(point).items()}
+    def state(self, point: Array, names: Iterable[str] | None = None) -> dict[str, float]:
+        return {name: float(value) for name, value in self.named(point, names).items()}
+
+    def as_model(self) -> Model:
+        """These equations alone, for the integrator to run from any state."""
+        equations, twin = self.model._equations, copy.copy(self.model)
+        rates = dict(
+            zip(self.states, substitute(equations.rates.values(), {TIME: number(self.values["t"])}), strict=True)
+        )
+        totals = {name: number(self.values[name]) for name in equations.at_start if name not in rates}
+        vars(twin).update(
+            parameters=Table({name: Parameter(self.values[name]) for name in self.model.parameters}),
+            _equations=replace(equations, rates=rates, events={}, at_start=totals),
+        )
+        return twin
+
+    def with_parameter(self, name: str, value: float) -> "Frozen":
+        return replace(self, values={**self.values, name: value})
 
 
 def freeze(model: ModelLike, time: float | None = None, joint: bool = False, *, quiet: bool = False) -> Frozen:

@@ -14,6 +14,7 @@ from infodemic._analysis.continua import Component, components
 from infodemic._analysis.faces import MOST_FACES, all_faces
 from infodemic._analysis.field import Field
 from infodemic._analysis.frozen import Frozen, freeze
+from infodemic._analysis.homotopy import candidates
 from infodemic._analysis.newton import distinct, is_singular, search, solve
 from infodemic._catalog import ModelLike
 from infodemic._errors import warn
@@ -119,8 +120,10 @@ def equilibria(model: ModelLike, *, time: float | None = None, joint: bool = Fal
 
 def census(system: Field) -> Census:
     faces, all_listed = all_faces(system)
-    points = search(system, faces, _STARTS)
-    points = distinct(system, points)
+    roots, obstacle = candidates(system)
+    roots = np.where(np.abs(roots) < 1e-12 * system.size, 0.0, roots)
+    roots, converged = solve(system, roots, ~system.on_edge(roots))
+    points = distinct(system, np.vstack([search(system, faces, _STARTS * (3 if obstacle else 1)), roots[converged]]))
     polished, converged = solve(system, points, ~system.on_edge(points), steps=40, tolerance=0.0)
     points = np.where(converged[:, None], polished, points)
     singular = is_singular(system, points)
@@ -128,13 +131,15 @@ def census(system: Field) -> Census:
     found += components(system, points[singular])
     found.sort(key=lambda c: (c.dimension, -system.on_edge(c.points[0]).sum(), *(-c.points[0] / system.size).round(9)))
     notes = []
-    if not all_listed:
+    if obstacle and not all_listed:
         notes.append(f"only {MOST_FACES} patterns of empty compartments were searched, so equilibria may be missing.")
-    elif len(found) > _CROWDED:
+    elif obstacle and len(found) > _CROWDED:
         notes.append(f"the search found {len(found)} equilibria, and there may well be more.")
     for note in notes:
         warn(note)
-    return Census(found, False, tuple(notes))
+    if obstacle:
+        notes.append(f"the search used thousands of starting points, but is not exhaustive: {obstacle}.")
+    return Census(found, not obstacle, tuple(notes))
 
 
 def describe(frozen: Frozen, system: Field, component: Component) -> Equilibrium:

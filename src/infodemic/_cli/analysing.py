@@ -1,5 +1,201 @@
-from typer import Typer
+"""equilibria, thresholds, bifurcations, cycle, phase-plane and slow-fast."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+import infodemic
+from infodemic._cli import options as o
+from infodemic._cli.output import check_out, deliver
+from infodemic._errors import InputError, suggestion
+from infodemic._views import analysis_text as text
+
+Moment = Annotated[float | None, Option("--time", metavar="T", help="Analyse the rates as they are at this time.")]
+_RANGE = "NAME=LOW:HIGH"
+
+
+def _view(module: str) -> Any:
+    return import_module(f"infodemic._views.{module}")
+
+
+def _deliver(
+    result: Any, as_json: bool, out: Path | None, summary: str, numbers: Callable[[], Any], figure: Callable[[], Any]
+) -> None:
+    deliver(as_json=as_json, out=out, summary=summary, plain=result.to_dict, numbers=numbers, figure=figure)
+
+
+def _ranges(flag: str, texts: list[str] | None) -> dict[str, tuple[float, ...]]:
+    ranges = {}
+    for name, span in o.pairs(flag, texts, _RANGE).items():
+        if span.count(":") != 1:
+            raise InputError(f"{flag} {name}={span}: write {_RANGE}, with no count; the steps are chosen for you.")
+        ranges[name] = tuple(o.number(f"{flag} {name}", end) for end in span.split(":"))
+    return ranges
+
+
+def equilibria(
+    model: o.ModelName,
+    settings: o.Settings = None,
+    time: Moment = None,
+    joint: o.Joint = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Find every feasible equilibrium and its stability."""
+    check_out(out)
+    result = infodemic.equilibria(o.load_model(model, settings), time=time, joint=joint)
+    _deliver(
+        result,
+        as_json,
+        out,
+        text.summarise_equilibria(result),
+        lambda: _view("analysis_tables").equilibria_table(result),
+        lambda: _view("equilibrium_figures").equilibria_figure(result),
+    )
+
+
+def thresholds(
+    model: o.ModelName,
+    at: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A state, in place of the equilibria.")] = None,
+    critical: Annotated[str | None, Option(metavar="NAME", help="Find this parameter's value at threshold.")] = None,
+    until: Annotated[float | None, Option(metavar="T", help="Add the effective number along a run.")] = None,
+    step: o.Step = None,
+    times: o.Times = None,
+    settings: o.Settings = None,
+    time: Moment = None,
+    joint: o.Joint = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Give the reproduction and invasion numbers of each contagion."""
+    check_out(out)
+    state = {name: o.number(f"--at {name}", value) for name, value in o.pairs("--at", o.names(at)).items()}
+    result = infodemic.thresholds(
+        o.load_model(model, settings),
+        at=state or None,
+        critical=critical,
+        until=until,
+        step=step,
+        times=o.number_list("--times", times),
+        time=time,
+        joint=joint,
+    )
+    _deliver(
+        result,
+        as_json,
+        out,
+        text.summarise_thresholds(result),
+        lambda: _view("analysis_tables").thresholds_table(result),
+        lambda: _view("equilibrium_figures").thresholds_figure(result),
+    )
+
+
+def bifurcations(
+    model: o.ModelName,
+    vary: Annotated[list[str], Option(metavar=_RANGE, help="A parameter and its range; give one or two.")],
+    orbits: Annotated[bool, Option(help="Continue periodic orbits from the Hopf points.")] = True,
+    show: Annotated[list[str] | None, Option(metavar="A,B", help="The states to draw.")] = None,
+    settings: o.Settings = None,
+    time: Moment = None,
+    joint: o.Joint = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Follow equilibria and periodic orbits as one or two parameters vary."""
+    check_out(out)
+    loaded, ranges, shown = o.load_model(model, settings), _ranges("--vary", vary), o.names(show)
+    for name in set(shown or ()) - set(loaded.states):
+        raise InputError(f"--show: model '{loaded.name}' has no state '{name}'. {suggestion(name, loaded.states)}")
+    result = infodemic.bifurcations(loaded, vary=ranges, orbits=orbits, time=time, joint=joint)
+    if len(ranges) == 2:
+        _deliver(
+            result,
+            as_json,
+            out,
+            text.summarise_map(result),
+            lambda: _view("analysis_tables").map_table(result),
+            lambda: _view("bifurcation_figures").regime_figure(result),
+        )
+        return
+    _deliver(
+        result,
+        as_json,
+        out,
+        text.summarise_bifurcations(result),
+        lambda: _view("analysis_tables").bifurcations_table(result),
+        lambda: _view("bifurcation_figures").bifurcation_figure(result, show=shown),
+    )
+
+
+def cycle(
+    model: o.ModelName,
+    until: Annotated[float | None, Option(metavar="T", help="The longest run to try.")] = None,
+    settings: o.Settings = None,
+    joint: o.Joint = False,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Find the periodic orbit that a run settles on, or what it does instead."""
+    check_out(out)
+    result = infodemic.cycle(o.load_model(model, settings), until=until, joint=joint)
+    summary = text.summarise_cycle(result)
+    _deliver(
+        result, as_json, out, summary, lambda: result.orbit, lambda: _view("equilibrium_figures").cycle_figure(result)
+    )
+
+
+def phase_plane(
+    model: o.ModelName,
+    x: Annotated[str | None, Option(metavar="STATE", help="The state across.")] = None,
+    y: Annotated[str | None, Option(metavar="STATE", help="The state up.")] = None,
+    limits: Annotated[list[str] | None, Option(metavar=_RANGE, help="The range of an axis.")] = None,
+    until: Annotated[float | None, Option(metavar="T", help="The length of each run.")] = None,
+    settings: o.Settings = None,
+    time: Moment = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Draw nullclines, field, trajectories and basins for two states."""
+    check_out(out)
+    loaded = o.load_model(model, settings)
+    result = infodemic.phase_plane(loaded, x=x, y=y, limits=_ranges("--limits", limits), until=until, time=time)
+    summary = text.summarise_plane(result)
+    _deliver(
+        result,
+        as_json,
+        out,
+        summary,
+        lambda: result.field,
+        lambda: _view("equilibrium_figures").phase_plane_figure(result),
+    )
+
+
+def slow_fast(
+    model: o.ModelName,
+    fast: Annotated[list[str], Option(metavar="A,B", help="The fast states.")],
+    until: o.Until = None,
+    times: o.Times = None,
+    settings: o.Settings = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Split fast from slow: the critical manifold, the slow flow and delayed jumps."""
+    check_out(out)
+    loaded = o.load_model(model, settings)
+    result = infodemic.slow_fast(loaded, fast=o.names(fast), until=until, times=o.number_list("--times", times))
+    _deliver(
+        result,
+        as_json,
+        out,
+        text.summarise_slow_fast(result),
+        lambda: _view("analysis_tables").slow_fast_table(result),
+        lambda: _view("bifurcation_figures").slow_fast_figure(result),
+    )
 
 
 def register(app: Typer) -> None:
-    pass
+    for command in equilibria, thresholds, bifurcations, cycle, phase_plane, slow_fast:
+        app.command()(command)

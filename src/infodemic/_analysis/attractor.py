@@ -1,0 +1,169 @@
+"""The orbit that a run settles on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from infodemic._analysis.field import Array
+from infodemic._analysis.frozen import Frozen, freeze
+from infodemic._analysis.plain import plain
+from infodemic._analysis.probe import Probe, Values
+from infodemic._analysis.resting import field_at_end, is_invaded, last_scheduled_change, resting_state
+from infodemic._catalog import ModelLike
+from infodemic._errors import ComputationError, warn
+from infodemic._simulation.options import positive, provenance
+
+_SAMPLES = 8192  # in each window
+_TURNS = 48  # a window is cut to hold about this many oscillations
+_MOST_TURNS = 30_000
+_MOST_ROUNDS = 24
+_REPEAT = 1e-7  # of each state's swing
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """What a run settles to. `outcome` is `cycle`, `equilibrium`, or `unsettled` if neither came by `until`.
+
+    `min` and `max` are over one period, or over the end of an unsettled run. `dwell` gives, for each parameter
+    that events switch, the time in a period spent at each of its values. `orbit` is one period, or else the run.
+    """
+
+    model: str
+    outcome: str
+    period: float | None
+    min: Mapping[str, float]
+    max: Mapping[str, float]
+    state: Mapping[str, float] | None
+    dwell: Mapping[str, Mapping[float, float]]
+    until: float
+    notes: tuple[str, ...]
+    orbit: xr.Dataset = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(plain(self))
+
+
+def cycle(model: ModelLike, *, until: float | None = None, joint: bool = False) -> Cycle:
+    """The attracting periodic orbit reached from the initial state, or the equilibrium reached instead.
+
+    Events, switches and periodic forcing all act. The run is lengthened until it repeats itself, or up to `until`.
+    """
+    frozen = freeze(model, 0.0, joint, quiet=True)
+    limit = np.inf if until is None else positive("until", until)
+    probe, names = Probe(frozen.model), list(frozen.model._equations.reported)
+    horizon = min(limit, max(time_scale(frozen), 4 * last_scheduled_change(frozen)))
+    width, stopped = horizon / 4, ""
+    for round_ in range(_MOST_ROUNDS):
+        # One window ends half way and one at the end: a slow drift shows between them, if not from turn to turn.
+        wanted = np.linspace(0, width, _SAMPLES) + [[horizon / 2 - width], [horizon - width]]
+        try:
+            times, values = wanted, probe(wanted)
+        except ComputationError as error:
+            if not round_ or "limit of steps" not in str(error):
+                raise
+            stopped = " A longer run would take too many steps."
+            break
+        system, points = field_at_end(frozen, {name: column.ravel() for name, column in values.items()}, horizon)
+        if (state := resting_state(frozen, system, points)) is not None:
+            at_rest, run = frozen.state(state), _sampled(probe, 0, _settling_time(probe, frozen, state, horizon))
+            return Cycle(frozen.model.name, "equilibrium", None, at_rest, at_rest, at_rest, {}, horizon, (), run)
+        section = _Section(values, names, frozen)
+        if lap := section.repeating_lap(probe, times):
+            result = _one_period(probe, names, *lap, horizon)
+            if not is_invaded(frozen, *field_at_end(frozen, {k: result.orbit[k].values for k in values}, horizon)):
+                return result
+        turns = max(section.turns, 1)
+        if horizon >= limit or (until is None and turns > 3 and turns * horizon / width > _MOST_TURNS / 3):
+            break
+        horizon = min(3 * horizon, limit)
+        width = min(horizon / 4, width * _TURNS / turns if turns > 3 else np.inf)
+    end = float(times[1, -1])
+    note = (
+        f"by t = {end:.6g} the run had reached neither an equilibrium nor a periodic orbit. It may be chaotic, "
+        f"quasi-periodic, growing or still slowly settling; min and max are those of its last stretch.{stopped}"
+    )
+    warn(note)
+    least, most = ({name: float(pick(values[name][1])) for name in names} for pick in (np.min, np.max))
+    return Cycle(
+        frozen.model.name, "unsettled", None, least, most, None, {}, end, (note,), _sampled(probe, times[1, 0], end)
+    )
+
+
+def time_scale(frozen: Frozen) -> float:
+    """Long enough for the fastest rate at the start to act many times over."""
+    system = frozen.field()
+    fastest = np.abs(np.nan_to_num(system.eigenvalues(system.start))).max(initial=0.0)
+    speed = np.abs(np.nan_to_num(system.velocity(system.start)) / np.maximum(system.size, 1.0)).max()
+    return float(f"{100 / (min(max(fastest, speed), 1e6) or 1.0):.1g}")
+
+
+class _Section:
+    """The moments at which the state that swings most rises through a level."""
+
+    def __init__(self, values: Values, names: list[str], frozen: Frozen) -> None:
+        self.names = names
+        self.swings = np.array([np.ptp(values[name][1]) for name in names])
+        self.heights = np.array([np.abs(values[name][1]).max() for name in names])
+        # A state that is dying away swings by all of its height, and is no guide.
+        lasting = self.swings > 0.5 * np.array([np.ptp(values[name][0]) for name in names])
+        self.fading = ~lasting & (self.heights < 1e-9 * np.array([abs(frozen.values[name]) or 1 for name in names]))
+        merit = self.swings / (self.heights + 1e-300) * np.where(lasting, 1.0, 1e-3)
+        self.name = names[int(merit.argmax())]
+        self.is_noise = merit.max() < 1e-8
+        track = values[self.name]
+        self.level = track[1].min() + 0.47 * np.ptp(track[1])
+        self.rises = [np.flatnonzero((row[:-1] <= self.level) & (row[1:] > self.level)) for row in track]
+        self.turns = 0 if self.is_noise else len(self.rises[1])
+
+    def repeating_lap(self, probe: Probe, times: Array) -> tuple[float, float] | None:
+        """The start and length of the last period, if both windows show the same orbit."""
+        count = min(*map(len, self.rises), _TURNS)
+        if count < 3 or self.is_noise:
+            return None
+        before, after = (
+            np.concatenate([t[r[-count:] + i] for t, r in zip(times, self.rises, strict=True)]) for i in (0, 1)
+        )
+        moments = probe.changes(before, after, lambda values: values[self.name] > self.level).reshape(2, count)
+        values = probe(moments)
+        tolerance = np.where(self.fading, np.inf, _REPEAT * self.swings + 1e-10 * self.heights + 1e-300)
+        states = np.stack([values[name] for name in self.names], axis=-1) / tolerance
+        for lag in range(1, (count + 1) // 2):
+            periods = moments[:, lag:] - moments[:, :-lag]
+            repeats = np.abs(states[1, lag:] - states[1, :-lag]).max() < 10
+            as_before = np.abs(states[0, -lag:] - states[1, -1]).max(axis=1).min() < 10
+            if repeats and as_before and np.ptp(periods[:, -lag:]) < 10 * _REPEAT * periods[1, -1]:
+                return float(moments[1, -1 - lag]), float(periods[1, -1])
+        return None
+
+
+def _sampled(probe: Probe, start: float, end: float, zero: float = 0.0) -> xr.Dataset:
+    times = np.linspace(start, end, _SAMPLES + 1)
+    columns = {name: ("time", column) for name, column in probe(times).items()}
+    return xr.Dataset(columns, coords={"time": times - zero}, attrs=provenance(probe.model))
+
+
+def _settling_time(probe: Probe, frozen: Frozen, state: Array, horizon: float) -> float:
+    """When there ceases to be anything to see."""
+    times = np.geomspace(1e-6 * horizon, horizon, 1000)
+    values = probe(times)
+    gaps = np.abs(np.column_stack([values[name] for name in frozen.states]) - state)
+    return float(times[np.flatnonzero((gaps > 2e-3 * gaps.max(axis=0) + 1e-12).any(axis=1)).max(initial=0)]) * 1.2
+
+
+def _one_period(probe: Probe, names: list[str], start: float, period: float, horizon: float) -> Cycle:
+    orbit = _sampled(probe, start, start + period, zero=start)
+    times, values = orbit["time"].values + start, {str(name): column.values for name, column in orbit.items()}
+    dwell: dict[str, dict[float, float]] = {}
+    for name in probe.changing:
+        steps = np.flatnonzero(np.diff(values[name]))
+        if steps.size:
+            moments = probe.changes(times[steps], times[steps + 1], lambda at, name=name: at[name])  # type: ignore[misc]
+            levels, spans = values[name][np.append(0, steps + 1)], np.diff([start, *moments, start + period])
+            dwell[name] = {float(level): float(spans[levels == level].sum()) for level in np.unique(levels)}
+    least, most = probe.extremes(times, values, names)
+    return Cycle(probe.model.name, "cycle", period, least, most, None, dwell, horizon, (), orbit)

@@ -1,0 +1,167 @@
+"""The bifurcation diagram in one parameter, as plain values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from infodemic._analysis import orbits as periodic
+from infodemic._analysis.arclength import Curve
+from infodemic._analysis.diagram import Diagram, Special
+from infodemic._analysis.field import Array, Field, Mask, Range
+from infodemic._analysis.frozen import Frozen
+from infodemic._analysis.normal_form import NormalForm
+from infodemic._analysis.plain import plain
+from infodemic._analysis.stability import Spectrum, growth_rates
+from infodemic._errors import warn
+
+CONTINUA = "equilibria that are not isolated, such as a line of them, are not continued."
+
+
+@dataclass(frozen=True)
+class BifurcationPoint:
+    """A `fold`, a `branch` point with its `direction`, or a `hopf` point with its angular `frequency`."""
+
+    type: str
+    value: float
+    state: Mapping[str, float]
+    direction: str | None = None
+    frequency: float | None = None
+    criticality: str | None = None
+    lyapunov: float | None = None
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Equilibria in order along a curve. At a bifurcation point itself `stable` is False."""
+
+    value: Array
+    state: Mapping[str, Array]
+    stable: Mask
+    growth_rate: Array  # the largest real part of an eigenvalue
+
+
+@dataclass(frozen=True)
+class OrbitBranch:
+    """Periodic orbits in order from the Hopf point at `hopf`. `multipliers` leaves out the trivial 1.
+
+    `changes` brackets each place where a multiplier crosses the unit circle, and `end` says what ended the branch.
+    """
+
+    hopf: float
+    value: Array
+    period: Array
+    min: Mapping[str, Array]
+    max: Mapping[str, Array]
+    multipliers: Spectrum
+    stable: Mask
+    changes: tuple[Mapping[str, Any], ...]
+    end: str
+    complete: bool
+
+
+@dataclass(frozen=True)
+class Bifurcations:
+    """`complete` is False if a branch of equilibria could not be followed to its end; `notes` then says what."""
+
+    model: str
+    parameter: str
+    range: Range
+    points: tuple[BifurcationPoint, ...]
+    branches: tuple[Branch, ...]
+    complete: bool
+    notes: tuple[str, ...]
+    _continue_orbits: Callable[[], tuple[OrbitBranch, ...]] = field(repr=False, compare=False)
+
+    @cached_property
+    def orbits(self) -> tuple[OrbitBranch, ...]:
+        """Continued when first asked for, because they cost many times what the equilibria do."""
+        return self._continue_orbits()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**plain(self), "orbits": plain(self.orbits)}
+
+
+def in_one_parameter(frozen: Frozen, name: str, span: Range, orbits: bool) -> Bifurcations:
+    system = frozen.field({name: span})
+    diagram = Diagram(system)
+    hopfs = [special for special in diagram.specials if special.type == "hopf"]
+    form = NormalForm(system) if hopfs else None
+    doubts = list(dict.fromkeys(diagram.doubts))
+    for doubt in doubts:
+        warn(doubt)
+    return Bifurcations(
+        model=frozen.model.name,
+        parameter=name,
+        range=span,
+        points=tuple(_point(frozen, special, form) for special in diagram.specials),
+        branches=tuple(branch(frozen, curve) for curve in diagram.curves),
+        complete=not doubts,
+        notes=(*frozen.notes, *doubts, *[CONTINUA] * diagram.continua),
+        _continue_orbits=lambda: _orbit_branches(frozen, system, hopfs if orbits else []),
+    )
+
+
+def _point(frozen: Frozen, special: Special, form: NormalForm | None) -> BifurcationPoint:
+    value, state = float(special.at[-1]), frozen.state(special.at, special.locus.field.names)
+    if special.type != "hopf" or form is None:
+        return BifurcationPoint(special.type, value, state, special.direction)
+    lyapunov = form.lyapunov(special.at, special.frequency)
+    criticality = "supercritical" if lyapunov < 0 else "subcritical" if lyapunov > 0 else "degenerate"
+    return BifurcationPoint("hopf", value, state, None, special.frequency, criticality, lyapunov)
+
+
+def branch(frozen: Frozen, curve: Curve) -> Branch:
+    system, array = curve.locus.field, curve.array
+    array = array[::-1] if array[0, -1] > array[-1, -1] else array
+    values = system.eigenvalues(array)
+    rates = growth_rates(values).max(axis=1, initial=-np.inf)
+    # What was located as a zero is one, whatever sign rounding left on it.
+    beside = np.abs(np.pad(rates, 1, mode="reflect" if len(rates) > 1 else "edge"))
+    rates = np.where(np.abs(rates) < 1e-6 * np.minimum(beside[:-2], beside[2:]), 0.0, rates)
+    return Branch(array[:, -1], frozen.named(array, system.names), rates < 0, rates)
+
+
+def _orbit_branches(frozen: Frozen, system: Field, hopfs: list[Special]) -> tuple[OrbitBranch, ...]:
+    name, families = system.names[-1], periodic.families(system, hopfs)
+    for family in families:
+        if family.end not in periodic.COMPLETE:
+            reached = family.orbits[-1].value if family.orbits else family.origin.at[-1]
+            warn(
+                f"the orbits from the Hopf point at {name} = {family.origin.at[-1]:.6g} were not followed to their "
+                f"end: at {name} = {reached:.6g} they reach {family.end}."
+            )
+    return tuple(_orbit_branch(frozen, name, family) for family in families if family.orbits)
+
+
+def _orbit_branch(frozen: Frozen, name: str, family: periodic.Family) -> OrbitBranch:
+    orbits, names = family.orbits, (*frozen.states, name)
+    paths = [frozen.named(np.column_stack([o.path, np.full(len(o.path), o.value)]), names) for o in orbits]
+    multipliers = np.array([orbit.multipliers for orbit in orbits])
+    return OrbitBranch(
+        hopf=float(family.origin.at[-1]),
+        value=np.array([orbit.value for orbit in orbits]),
+        period=np.array([orbit.period for orbit in orbits]),
+        min={state: np.array([path[state].min() for path in paths]) for state in paths[0]},
+        max={state: np.array([path[state].max() for path in paths]) for state in paths[0]},
+        multipliers=multipliers,
+        stable=np.abs(multipliers[:, 0]) < 1 - 1e-9,
+        changes=tuple(change for a, b in pairwise(orbits) if (change := _change(a, b))),
+        end=family.end,
+        complete=family.end in periodic.COMPLETE,
+    )
+
+
+def _change(a: periodic.Orbit, b: periodic.Orbit) -> Mapping[str, Any] | None:
+    # Beside a huge multiplier the small ones are rounding error.
+    if max(abs(a.multipliers[0]), abs(b.multipliers[0])) > 1e10:
+        return None
+    outside = [orbit.multipliers[np.abs(orbit.multipliers) > 1 + 1e-7] for orbit in (a, b)]
+    if len(outside[0]) == len(outside[1]):
+        return None
+    crossed = max(outside, key=len)[-1]
+    kind = "torus" if crossed.imag else "fold of cycles" if crossed.real > 0 else "period doubling"
+    return {"type": kind, "between": sorted([a.value, b.value])}

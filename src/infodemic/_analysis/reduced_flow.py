@@ -1,0 +1,159 @@
+"""The slow flow along a branch of the fast equilibria, and the jumps between branches."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.sparse.csgraph import connected_components
+
+from infodemic._analysis.arclength import Locus
+from infodemic._analysis.faces import face_of
+from infodemic._analysis.field import Array, Field
+from infodemic._analysis.newton import solve
+from infodemic._engine.function import Function
+
+_MOST_JUMPS = 100
+_FEWEST_JUMPS = 10
+FADED = "later delays are too shallow to matter, for the absent states no longer fall even by a factor e"
+_FOLD = 1e-4  # the share of its first value at which the fast determinant counts as 0
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A stretch along one branch. `end` is `delay`, `fold`, `crossing`, `hopf`, `failed`, or None if time ran out."""
+
+    start: float
+    stop: float
+    path: Any  # from times to the points, followed by the depths
+    end: str | None
+    group: list[int]  # the absent states that return, after a delay
+
+
+class Slow:
+    """`fast` has the slow states as its parameters, and `drift` gives their rates at a point of it."""
+
+    def __init__(self, fast: Field, drift: Function) -> None:
+        self.fast, self.drift, self.width = fast, drift, len(fast.names)
+        self._absent_for_good = ~np.isnan(face_of(fast, fast.start))
+
+    def _groups(self, point: Array, face: Array) -> list[list[int]]:
+        """The absent states that could return, in the sets that return together."""
+        pinned = np.flatnonzero(~np.isnan(face) & ~self._absent_for_good)
+        count, labels = connected_components(self.fast.jacobian(point)[pinned][:, pinned] != 0, connection="strong")
+        return [pinned[labels == label].tolist() for label in range(count)]
+
+    def follow(self, point: Array, start: float, stop: float, depths: Array | None = None) -> Passage:
+        """With `depths`, the integral of each absent state's growth rate, the passage ends when one returns to 0."""
+        fast, n, width = self.fast, self.fast.n, self.width
+        locus = Locus(fast, face_of(fast, point), point)
+        free, groups = locus.free[locus.free < n], [] if depths is None else self._groups(point, locus.face)
+
+        def velocity(_: float, y: Array) -> Array:
+            speeds, table = np.zeros(width + n), locus.equations(y[:width])[:, 1:]
+            speeds[n:width] = self.drift(y[:width])
+            speeds[free] = -np.linalg.solve(table[:, : len(free)], table[:, len(free) :] @ speeds[n:width])
+            jacobian = fast.jacobian(y[:width]) if groups else table
+            for group in groups:
+                block = jacobian[group][:, group]
+                speeds[np.add(group, width)] = np.linalg.eigvals(block).real.max() if len(group) > 1 else block[0, 0]
+            return speeds
+
+        def determinant(y: Array) -> float:
+            return float(np.linalg.det(locus.equations(y[:width])[:, 1 : 1 + len(free)]))
+
+        def oscillation(y: Array) -> float:
+            values = np.linalg.eigvals(fast.jacobian(y[:width])[free][:, free])
+            return float(values.real[np.abs(values.imag) > 1e-7 * np.abs(values)].max(initial=-1.0))
+
+        y0 = np.append(point, np.zeros(n) if depths is None else depths)
+        first = determinant(y0)
+        # A depth starts at 0, and that is no return.
+        events: list[Any] = [lambda _, y, i=width + group[0]: y[i] - 1e-13 for group in groups]
+        events.append(lambda _, y: _FOLD - determinant(y) / first)
+        events += [lambda _, y: oscillation(y)] * (depths is not None and len(free) > 1)
+        for event in events:
+            event.terminal, event.direction = True, 1
+        floors = np.append(np.where(fast.is_state, 1e-13, 1e-30) * np.minimum(fast.size, 1.0), np.full(n, 1e-11))
+        floors[n:width][point[n:] == 0] = 1e-14
+        with np.errstate(all="ignore"):
+            run = solve_ivp(
+                velocity, (start, stop), y0, "DOP853", events=events, dense_output=True, rtol=1e-11, atol=floors
+            )
+        fired = next((i for i, times in enumerate(run.t_events) if len(times)), None)
+        if fired is None:
+            return Passage(start, run.t[-1], run.sol, None if run.success else "failed", [])
+        if fired != len(groups):
+            return Passage(
+                start, run.t[-1], run.sol, *(("delay", groups[fired]) if fired < len(groups) else ("hopf", []))
+            )
+        speeds = [np.abs(velocity(0.0, run.sol(t))[free] / fast.size[free]).max() for t in (start, run.t[-1])]
+        return Passage(start, run.t[-1], run.sol, "fold" if speeds[1] > 30 * speeds[0] else "crossing", [])
+
+    def relax(self, point: Array) -> Array | None:
+        """The equilibrium that the fast states reach while the slow ones stand still, if they reach one."""
+        fast, n = self.fast, self.fast.n
+        absent = ~np.isnan(face_of(fast, point))[:n]
+        span = 30 / (np.abs(fast.eigenvalues(point)).max(initial=0.0) or 1.0)
+        state, slow = point[:n], point[n:]
+        for _ in range(14):
+            run = solve_ivp(
+                lambda _, x: np.where(absent, 0.0, fast.velocity(np.append(x, slow))),
+                (0, span),
+                state,
+                "LSODA",
+                rtol=1e-8,
+                atol=1e-16 * fast.size[:n],
+            )
+            if not run.success or len(run.t) > 5000:
+                return None
+            state, span = np.clip(run.y[:, -1], fast.low[:n], fast.high[:n]), 4 * span
+            here = np.append(state, slow)
+            rounded = np.where(
+                np.abs(here) < 1e-9 * fast.size, 0.0, np.where(fast.is_share & (here > 1 - 1e-9), 1, here)
+            )
+            here = np.where(np.isnan(face := face_of(fast, rounded)), here, face)
+            (rest,), (found,) = solve(fast, here[None], fast.is_state & np.isnan(face))
+            if found and (np.abs(rest - here) <= 1e-6 * fast.size).all():
+                values = np.linalg.eigvals(fast.jacobian(rest)[~absent][:, ~absent])
+                if (values.real <= 1e-12 * np.abs(values).max(initial=0.0)).all():
+                    return rest
+        return None
+
+    def chain(self, start: Array, until: float) -> tuple[list[Passage], str | None]:
+        """The singular limit of the run, and why it stops early if it does."""
+        fast, n, width = self.fast, self.fast.n, self.width
+        passages: list[Passage] = []
+        point, now, depths = self.relax(start), 0.0, np.zeros(n)
+        while point is not None and len(passages) < _MOST_JUMPS:
+            passages.append(passage := self.follow(point, now, until, depths))
+            if passage.end in (None, "hopf", "failed"):
+                return passages, {
+                    "hopf": "the fast states begin to oscillate",
+                    "failed": "the reduced flow is singular",
+                }.get(passage.end or "")
+            deepest = passage.path(np.linspace(passage.start, passage.stop, 9))[width:].min()
+            if passage.end == "delay" and len(passages) >= _FEWEST_JUMPS and deepest > -1:
+                return passages, FADED
+            now, (point, depths) = passage.stop, np.split(passage.path(passage.stop), [width])
+            if passage.end == "delay":
+                inward = np.where(point[passage.group] == 0, 1e-6, -1e-6) * fast.size[passage.group]
+                point[passage.group] += inward
+                point[:n] = self._on_totals(point, passage.group)
+                depths[passage.group] = 0.0
+            else:
+                # The branch ends within moments. Step past its end, so that the fast states have to move.
+                lead = 3 * _FOLD * (passage.stop - passage.start) * (1e-2 if passage.end == "fold" else 3)
+                now, point[n:] = now + lead, point[n:] + lead * self.drift(point)
+            point = self.relax(point)
+            if now >= until:
+                return passages, None
+        stuck = "the fast states reach no equilibrium"
+        return passages, stuck if point is None else f"only the first {_MOST_JUMPS} jumps are predicted"
+
+    def _on_totals(self, point: Array, seeded: list[int]) -> Array:
+        fast, state = self.fast, point[: self.fast.n].copy()
+        for law in fast.laws:
+            donor = np.argmax(np.abs(law * state) * ~np.isin(np.arange(fast.n), seeded))
+            state[donor] -= law @ (state - fast.start[: fast.n]) / (law[donor] or np.inf)
+        return state
