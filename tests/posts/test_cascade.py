@@ -58,6 +58,17 @@ def test_unclear_input_is_refused(table, options, message):
         posts.cascade(pd.DataFrame(table), **options)
 
 
+def test_fit_recovers_an_unknown_audience_from_post_times(command, tmp_path):
+    # Synthetic times, at which a logistic curve from 20 to 2,000 people, at 0.37 an hour, passes each half.
+    later = np.arange(20, 2000) + 0.5
+    hours = np.log(later / (2000 - later) * 99) / 0.37
+    pd.DataFrame({"hours": [0] * 20 + hours.tolist()}).to_csv(tmp_path / "times.csv", index=False)
+    assert command("posts", "cascade", tmp_path / "times.csv", "--out", tmp_path / "curve.csv")[0] == 0
+    model, data = infodemic.load("rumour-sis").with_values(alpha=0), {"spreaders": tmp_path / "curve.csv"}
+    found = infodemic.fit(model, data=data, estimate=["beta", "I", "population"], rng=1).estimates
+    assert [found[name].value for name in ("beta", "I", "population")] == pytest.approx([0.37, 0.01, 2000], rel=0.005)
+
+
 def test_real_cascades_end_at_their_published_sizes(public_data, command, tmp_path):
     folder = public_data / "cascades"
     assert posts.cascade(folder / "higgs_10min.csv", count="new_users").value[-1] == 279_379

@@ -39,5 +39,6 @@ def test_known_mixtures(truth, default, constraint):
 
 @pytest.mark.parametrize("name", ["coaid_news_titles.csv", "covid_rumours_news.csv"])
 def test_other_collections_are_seen_to_differ(name, default, public_data):
-    with pytest.warns(InfodemicWarning, match="unlike the training posts"):
+    with pytest.warns(InfodemicWarning, match="unlike the training posts|no share explains") as caught:
         posts.share(public_data / "posts" / name, classifier=default, by="all")
+    assert len(caught) == 2

@@ -82,6 +82,18 @@ def test_a_late_accent_decides_the_encoding(tmp_path):
     assert rows(path)[-1] == ["2", "café"]
 
 
+def test_a_whole_article_is_one_cell(tmp_path):
+    (tmp_path / "long.csv").write_text(f'id,text\n1,"{"long " * 40_000}"\n2,short\n')
+    assert rows(tmp_path / "long.csv") == [["1", "long " * 40_000], ["2", "short"]]
+
+
+@pytest.mark.parametrize("header", ["", "id,kind,text\n"])
+def test_a_value_spelt_like_a_title_is_no_header(header, tmp_path):
+    table = [["1", "text", "the first of them"], ["2", "claim", "the second of them"], ["3", "text", "the third"]]
+    (tmp_path / "posts.csv").write_text(header + "\n".join(map(",".join, table)))
+    assert rows(tmp_path / "posts.csv") == table
+
+
 def test_quotation_marks_in_unquoted_tab_files_swallow_no_rows(tmp_path):
     texts = ["plain", '"never closed', "between", 'ends in a mark"', '"Quoted" start']
     path = tmp_path / "posts.tsv"
@@ -113,6 +125,7 @@ def test_json_lines_keep_late_and_nested_fields_and_long_ids(tmp_path):
         (b"text,label\nfine,real\nan, unquoted comma,fake\n", "line 3: this row has 3 cells"),
         (b'{"text": "a"}\n{"text": \n', "line 2: this is not one whole JSON"),
         (b"title,text,label\na b,c d,fake\n", "--text: 'title', 'text'"),
+        (b"title,words,label\nDr,a long post about it,fake\n", "--text: 'title', 'words'"),
         (b"text,verified\na b,true\nc d,false\n", "--label"),
         (b"text,label\na b,fake\nc d,fake\n", "both misinformation and reliable"),
         (b"text,label\na b,0\nc d,1\ne f,2\n", "--misinformation LABEL"),

@@ -19,6 +19,17 @@ def test_the_correction_undoes_known_error_rates():
     assert low[0] < 0.3 < high[0] and low[1] == 0 < high[1] and np.isnan([share[2], low[2], high[2]]).all()
 
 
+def test_counts_that_no_share_explains_are_recognised():
+    errors = Errors(800, 1000, 50, 500)
+    assert [errors.can_explain(flagged, 1000) for flagged in (20, 90, 500, 810, 950)] == [
+        False,
+        True,
+        True,
+        True,
+        False,
+    ]
+
+
 def test_a_faultless_classifier_leaves_wilsons_interval():
     _, low, high = Errors(10**9, 10**9, 0, 10**9).corrected(7, 40)
     assert (low, high) == pytest.approx(tuple(stats.binomtest(7, 40).proportion_ci(method="wilson")), abs=1e-6)
@@ -121,3 +132,6 @@ def test_the_command_writes_what_the_series_reader_reads(dated, stored, command,
     assert (series["time"], series["value"]) == tuple(json.loads(printed)["periods"][key] for key in ("time", "share"))
     assert "+1.00" in command(*start, "--out", tmp_path / "share.svg")[1]
     assert "Spearman" in (tmp_path / "share.svg").read_text()
+    for out in "all.csv", "all.png":
+        assert command(*start[:5], "--by", "all", "--out", tmp_path / out)[0] == 0
+    assert pd.read_csv(tmp_path / "all.csv")["share"].tolist() == pytest.approx([(dated["label"] == "fake").mean()])

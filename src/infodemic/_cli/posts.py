@@ -146,7 +146,7 @@ def cascade(
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
-    """Turn the times of one story's posts into a curve that `fit` reads."""
+    """Turn one story's post times into a curve for `fit`."""
     check_out(out)
     curve = _call("cascade", locals(), out=None)
     deliver(

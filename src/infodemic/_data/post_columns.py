@@ -17,10 +17,8 @@ def _names(text: str) -> frozenset[str]:
     return frozenset(name.replace("_", " ") for name in text.split())
 
 
-TEXT_NAMES = _names(
-    "text full_text tweet_text post_text tweet tweets post posts content raw_content body message caption comment "
-    "claim statement headline title sentence texto texte"
-)
+_SURE_TEXT_NAMES = _names("text full_text tweet_text post_text tweet post content raw_content body message texto texte")
+TEXT_NAMES = _SURE_TEXT_NAMES | _names("tweets posts caption comment claim statement headline title sentence")
 LABEL_NAMES = _names("label labels class target verdict rating veracity truth category y")
 TIME_NAMES = DATE_WORDS | _names(
     "time day created created_at created_utc created_time create_time posted posted_at published published_at "
@@ -54,10 +52,13 @@ def text_column(posts: PostTable, given: str | None) -> int:
         for n, cells in enumerate(sample.cells.T)
         if sample.kind(n) is Kind.TEXT
     }
-    candidates = [n for n in named(posts, TEXT_NAMES) if sample.kind(n) in (Kind.TEXT, Kind.BLANK)]
-    if not candidates:
-        longest = max(prose.values(), default=0)
-        candidates = [n for n, size in prose.items() if size > max(longest / 2, 10) or len(sample.header) == 1]
+    longest = max(prose.values(), default=0)
+    wordy = [n for n, size in prose.items() if size > max(longest / 2, 10)]
+    called = named(posts, TEXT_NAMES)
+    candidates = [n for n in called if sample.kind(n) in (Kind.TEXT, Kind.BLANK)]
+    if not set(candidates) & {*named(posts, _SURE_TEXT_NAMES), *wordy}:
+        candidates += wordy  # a short "title" may stand beside the posts
+    candidates = candidates or called or [0] * (len(sample.header) == 1)
     return only(posts, candidates, "the posts", "--text")
 
 

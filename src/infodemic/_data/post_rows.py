@@ -4,12 +4,14 @@ import csv
 import json
 from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
 from infodemic._data import limits
 from infodemic._data.cells import Kind, kind_of, words
 from infodemic._data.delimited import Row
+from infodemic._data.line_stream import MAX_LINE
 from infodemic._errors import InputError
 
 SAMPLE_ROWS = 200
@@ -28,9 +30,11 @@ def header_position(sample: list[Row], titles: Collection[str]) -> int | None:
     usual = sorted(filled)[len(rows) // 2]
     full = [n for n, count in enumerate(filled[:_MOST_TITLE_ROWS]) if count >= min(max(usual, 1), 2)]
     for n in full if usual > 1 else full[:3]:
-        names = [cell for cell in rows[n] if cell]
-        is_value = any(cell in other for cell in names for other in rows[n + 1 : n + 20] if other != rows[n])
-        if any(column_key(cell) in titles for cell in names if len(cell) < 100) and not is_value:
+        # A value may be spelt like a title, as in a column of kinds with "post" and "claim".
+        known = [(m, cell) for m, cell in enumerate(rows[n]) if len(cell) < 100 and column_key(cell) in titles]
+        below = [other for other in rows[n + 1 :] if other != rows[n]]
+        is_data = n > 0 and any(kind_of(cell) in (Kind.NUMBER, Kind.DATE) or len(cell) > 100 for cell in rows[n])
+        if not is_data and any(all(other[m : m + 1] != [cell] for other in below) for m, cell in known):
             return n
     if not full:
         return None
@@ -46,10 +50,10 @@ def guess_separator(lines: Iterable[str], titles: Collection[str], *, plain: boo
     first = next((line for line in start if line.strip()), "")
 
     def merit(separator: str) -> tuple[bool, float]:
-        try:
-            rows = [cells for cells in csv.reader(start, delimiter=separator) if any(cells)]
-        except csv.Error:
-            return False, 0
+        rows = []
+        with suppress(csv.Error), _long_cells():  # the rows before a fault still tell
+            for cells in csv.reader(start, delimiter=separator):
+                rows += [cells] * any(cells)
         widths = Counter(map(len, rows))
         for cells in rows[:_MOST_TITLE_ROWS]:
             named = any(column_key(cell) in titles for cell in cells if len(cell) < 100)
@@ -79,7 +83,8 @@ def delimited_rows(name: str, lines: Iterable[str], separator: str, *, padded: b
     while True:
         taken.clear()
         try:
-            cells = next(csv.reader(feed(), delimiter=separator, skipinitialspace=padded, strict=True))
+            with _long_cells():
+                cells = next(csv.reader(feed(), delimiter=separator, skipinitialspace=padded, strict=True))
         except StopIteration:
             return
         except csv.Error:
@@ -93,11 +98,21 @@ def delimited_rows(name: str, lines: Iterable[str], separator: str, *, padded: b
         if cells is None:
             raise InputError(
                 f"{name}, line {number}: a quotation mark is not closed or not doubled, or a cell has more than "
-                f'{csv.field_size_limit():,} characters. Write a post that holds one as "he said ""no""".'
+                f'{MAX_LINE:,} characters. Write a post that holds one as "he said ""no""".'
             )
         if cells:
             yield number, cells
         number, width = number + len(taken), len(cells) or width
+
+
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module's limit is global, and too low for a whole article."""
+    usual = csv.field_size_limit(MAX_LINE)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
 
 
 def json_records(name: str, lines: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:

@@ -16,6 +16,7 @@ from infodemic._posts.text import has_link, tidy
 
 _UNUSUAL = 0.1  # the part of the held-out posts that counts as unfamiliar, short or long
 _TOLERATED_GAP = 0.05
+_LEAST_POSTS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ class Likeness:
         self.counts.update({trait: int(rows.sum()) for trait, rows in _traits(reading, self.profile.limits).items()})
 
     def differences(self) -> list[str]:
+        if self.posts < _LEAST_POSTS:
+            return []
         found = []
         for trait, (least, most) in self.profile.usual.items():
             low, high = wilson(self.counts[trait], self.posts)

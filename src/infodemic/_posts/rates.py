@@ -32,6 +32,13 @@ class Errors:
     def beats_chance(self) -> bool:
         return wilson(self.caught, self.misinformation)[0] > wilson(self.false_alarms, self.reliable)[1]
 
+    def can_explain(self, flagged: int, posts: int) -> bool:
+        """Whether some share from 0 to 1 could get this many posts flagged."""
+        low, high = wilson(flagged, posts)
+        return (
+            low <= wilson(self.caught, self.misinformation)[1] and high >= wilson(self.false_alarms, self.reliable)[0]
+        )
+
     def corrected(self, flagged: Any, posts: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The share of misinformation and its 95% limits; NaN where there are no posts.
 

@@ -119,6 +119,11 @@ def share(
     notes = posts.notes + [f"Rows without text were left out: {blank:,}."] * bool(blank)
     flagged, total = tally.sum(axis=0).tolist()
     value, low, high = map(float, model.errors.corrected(flagged, total))
+    if not model.errors.can_explain(flagged, total):
+        warn(
+            f"{posts.name}: {flagged / total:.1%} of the posts were flagged, which no share explains at the "
+            "classifier's error rates. Those do not hold here, so do not trust the share."
+        )
     if calendar is None:
         return Share(value, low, high, total, flagged, None, None, None, likeness.differences(), notes)
     if tally[-1, 1]:
@@ -129,7 +134,8 @@ def share(
         last_days = calendar.last_days[0] + calendar.length * np.arange(-reach, len(periods) + reach)
         counts = new_cases(series, last_days, calendar.length)
         periods["cases"] = counts[reach:][: len(periods)]
-        rows = by_lag(periods["share"].to_numpy(), counts, reach)
+        # The correction is linear until it is cut off at 0 and 1, so this is the share's correlation without the cut.
+        rows = by_lag((periods["flagged"] / periods["posts"]).to_numpy(), counts, reach)
         correlations = pd.DataFrame(rows).set_index("lag") if rows else None
         notes += [f"Cases: {note}" for note in series.notes]
     return Share(value, low, high, total, flagged, calendar.by, periods, correlations, likeness.differences(), notes)

@@ -1,5 +1,6 @@
 """Figures of the share of misinformation and of cascades."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,9 +20,12 @@ def share_figure(result: Share) -> Figure:
     ax, *below = panels(1 + (result.correlations is not None), sharex=False)
     time = periods["time"].values
     ax.fill_between(time, periods["low"], periods["high"], color=RED, alpha=0.2, linewidth=0)
+    known = np.pad(periods["posts"].values > 0, 1)
+    lone = periods.isel(time=known[1:-1] & ~known[:-2] & ~known[2:])  # a band needs a neighbour
+    ax.vlines(lone["time"].values, lone["low"].values, lone["high"].values, color=RED, alpha=0.2, linewidth=4)
     ax.plot(time, periods["share"], color=RED, marker=".", markersize=4, linewidth=1.2)
-    ax.set_title(f"Posts that resemble misinformation, by {result.by}, with 95% intervals")
-    ax.set_xlabel("date" if time.dtype.kind == "M" else "day")
+    ax.set_title("Posts that resemble misinformation, with 95% intervals")
+    ax.set_xlabel({"day": "day", "week": "last day of the week", None: "period"}[result.by])
     ax.set_ylabel("corrected share of posts", color=RED)
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(PercentFormatter(1))

@@ -6,7 +6,6 @@ from typing import Any
 import xarray as xr
 
 from infodemic._data.series import Series, plain_times
-from infodemic._errors import InputError
 from infodemic._posts.correlation import KINDS
 from infodemic._posts.share import Share
 from infodemic._views.text import table
@@ -66,7 +65,8 @@ def summarise_share(result: Share) -> str:
 
 def share_numbers(result: Share) -> xr.Dataset:
     if result.periods is None:
-        raise InputError("--out writes the share over time, and these posts have no dates. Give --time, or use --json.")
+        names = ("share", "low", "high", "posts", "flagged")
+        return xr.Dataset({name: ("time", [getattr(result, name)]) for name in names}, {"time": ["all"]})
     return xr.Dataset.from_dataframe(result.periods)
 
 
