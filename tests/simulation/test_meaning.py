@@ -84,6 +84,12 @@ def test_new_counts_since_the_previous_output_and_population_scales_only_observa
     assert_allclose(run["S"] + run["I"] + run["R"], 1)
 
 
+def test_a_sum_of_flows_equals_its_parts():
+    sums = {"both": "new(shock) + new(careful)", "one": "new(shock)", "other": "2 * new(careful)"}
+    run = infodemic.simulate(two_layers(observables=sums), times=TIMES)
+    assert_allclose(run["both"], run["one"] + run["other"] / 2, rtol=1e-9)
+
+
 def test_steps_are_found_under_their_labels():
     assert infodemic.simulate("sir", until=0.35, step=0.1)["time"].values.tolist() == [0, 0.1, 0.2, 0.3, 0.35]
 

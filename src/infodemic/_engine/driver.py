@@ -6,8 +6,9 @@ where it is, and is attended to here. All state is in the work array, so the loo
 
 import numpy as np
 
-from infodemic._engine.lane import Work, check_jump, end, move, record, rescale, settle
+from infodemic._engine.lane import Work, end, move, record, rescale, settle
 from infodemic._engine.layout import (
+    BAD_JUMP,
     CHANGE,
     CHATTER,
     FINISHED,
@@ -22,6 +23,7 @@ from infodemic._engine.layout import (
     SHORTEST,
     SIZE,
     STOP,
+    TROUBLE,
     UNDEFINED,
     Batch,
     Plan,
@@ -83,8 +85,14 @@ def _fill(plan: Plan, batch: Batch, work: Work, lane: int) -> int:
         for group in range(plan.n_groups):
             work[plan.depths + group, lane] = 0.0
         call(plan.start, work, lane)
-        if check_jump(plan, batch, work, lane, _NO_EVENT):
-            _arrive(plan, batch, work, lane, np.bool_(True))
+        valid = True
+        for i in range(plan.n_states - plan.n_tallies):
+            given = work[plan.inputs + i, lane]
+            valid &= work[plan.lowest + i, lane] <= given < np.inf and not np.isnan(work[plan.states + i, lane])
+        if valid:
+            _arrive(plan, batch, work, lane, valid)
+        else:
+            end(plan, batch, work, lane, BAD_JUMP, _NO_EVENT)
     return 1
 
 
@@ -125,14 +133,15 @@ def _arrive(plan: Plan, batch: Batch, work: Work, lane: int, jumped: bool) -> No
 @compiled
 def _attend(plan: Plan, batch: Batch, work: Work, scratch: Work, lane: int) -> None:
     start, size = work[T, lane], work[SIZE, lane]
-    culprit = _first_undefined(plan, work, lane)
+    trouble = work[TROUBLE, lane] != 0
+    culprit = _first_undefined(plan, work, lane) if trouble else -1
     if culprit >= 0:
         end(plan, batch, work, lane, UNDEFINED, culprit)
         return
     blur = _SAME_MOMENT * (start + size)
     root = _find_roots(plan, work, scratch, lane, size + blur)
     elapsed = min(root, size)
-    elapsed, faulty = _first_out_of_range(plan, work, scratch, lane, elapsed)
+    elapsed, faulty = _first_out_of_range(plan, work, scratch, lane, elapsed) if trouble else (elapsed, -1)
     while batch.times[int(work[OUTPUT, lane])] < (start + elapsed) * (1 - _SAME_MOMENT):
         move(plan, work, lane, start, batch.times[int(work[OUTPUT, lane])] - start)
         record(plan, batch, work, lane)
@@ -144,7 +153,8 @@ def _attend(plan: Plan, batch: Batch, work: Work, scratch: Work, lane: int) -> N
         return
     if root < np.inf and not _cross(plan, batch, work, lane, start, root):
         return
-    rescale(plan, work, lane)
+    if trouble:
+        rescale(plan, work, lane)
     _arrive(plan, batch, work, lane, root < np.inf)
 
 

@@ -16,12 +16,12 @@ from infodemic._engine import layout
 from infodemic._engine.failures import describe
 from infodemic._engine.program import Program, compile_program, order_for
 from infodemic._engine.supervise import MAX_STEPS, run_batch
-from infodemic._engine.system import Recipe
+from infodemic._engine.system import Recipe, joint_tally
 from infodemic._errors import InputError
-from infodemic._model.algebra import evaluate
+from infodemic._model.algebra import evaluate, substitute
 from infodemic._model.entry import Entry
 from infodemic._model.equations import tally
-from infodemic._model.expression import Expr, names_in
+from infodemic._model.expression import Expr, symbol, walk
 from infodemic._model.model import Model
 
 RTOL = 1e-10
@@ -65,14 +65,14 @@ class Integrator:
             raise InputError(f"rtol is {rtol!r}. Choose a number from 1e-15 to 0.01.")
         if Entry(atol, ("atol",)).number() < 0:
             raise InputError(f"atol is {atol!r}. Choose a number that is 0 or more.")
-        self.model, self.wanted, self.population = model, wanted, population
+        self.model, self.population = model, population
         self.times = np.ascontiguousarray(times, dtype=float)
         self.rtol, self.atol, self.many, self.most_steps = rtol, atol, many, most_steps
         self.steps = {name: p.steps for name, p in model.parameters.items() if p.steps}
-        used = set(names_in(*wanted.values()))
+        self.wanted, tallies = _with_pooled_tallies(model, wanted)
         self.recipe = Recipe(
             model._equations,
-            tallies=tuple(flow for flow in model.flows if tally(flow) in used),
+            tallies=tallies,
             scheduled=frozenset([*self.steps, *stepped]),
             zero_parameters=frozenset(name for name, p in model.parameters.items() if p.value == 0),
         )
@@ -130,7 +130,7 @@ class Integrator:
         columns = [*(start[name] for name in program.system.inputs), *(value for _, _, value in changes)]
         inputs = np.empty((len(runs), len(columns)))
         for i, column in enumerate(columns):
-            inputs[:, i] = column[runs] if np.size(column) > 1 else column
+            inputs[:, i] = column[runs] if len(runs) < np.size(column) else column
         return layout.Batch(
             inputs=inputs,
             times=self.times,
@@ -142,13 +142,32 @@ class Integrator:
         )
 
     def _evaluate(self, start: Mapping[str, Any], results: Array, failed: list[int]) -> dict[str, Array]:
-        known = {name: np.reshape(value, (-1, 1)) for name, value in start.items()} | {"t": self.times}
+        known = {name: value[:, None] if getattr(value, "ndim", 0) else value for name, value in start.items()}
+        known["t"] = self.times
         known |= {name: results[:, :, i] for i, name in enumerate(self.recipe.outputs)}
         values = {}
         for name, value in zip(self.wanted, evaluate(self.wanted.values(), known), strict=True):
-            values[name] = np.array(np.broadcast_to(value, results.shape[:2]))
-            values[name][failed] = np.nan
+            values[name] = np.empty(results.shape[:2])
+            values[name][:] = value
+            if failed:
+                values[name][failed] = np.nan
         return values
+
+
+def _with_pooled_tallies(
+    model: Model, wanted: Mapping[str, Expr]
+) -> tuple[Mapping[str, Expr], tuple[tuple[str, ...], ...]]:
+    """Each tally costs as much as a state, so a sum of them is integrated as one."""
+    flows = {symbol(tally(flow)): (flow,) for flow in model.flows}
+    sums = {}
+    for expr in walk(wanted.values()):
+        if expr.op == "add" and all(term in flows for term in expr.args):
+            pooled = tuple(flow for term in expr.args for flow in flows[term])
+            sums[expr] = symbol(joint_tally(pooled))
+            flows[sums[expr]] = pooled
+    exprs = substitute(wanted.values(), sums)
+    used = set(walk(exprs))
+    return dict(zip(wanted, exprs, strict=True)), tuple(pooled for name, pooled in flows.items() if name in used)
 
 
 def _variant(program: Program, how: int, index: int, values: Mapping[str, float]) -> Recipe | None:

@@ -102,7 +102,7 @@ def _update_sides(plan: Plan, work: Work, lane: int) -> None:
 
 
 @compiled
-def check_jump(plan: Plan, batch: Batch, work: Work, lane: int, event: int) -> bool:
+def _check_jump(plan: Plan, batch: Batch, work: Work, lane: int, event: int) -> bool:
     call(plan.report, work, lane)
     for i in range(plan.n_results):
         value = work[plan.results + i, lane]
@@ -134,7 +134,7 @@ def settle(plan: Plan, batch: Batch, work: Work, lane: int) -> bool:
         work[plan.former_conditions + event, lane] = 1.0
         call(plan.jumps[event], work, lane)
         rescale(plan, work, lane)
-        if not check_jump(plan, batch, work, lane, event):
+        if not _check_jump(plan, batch, work, lane, event):
             return False
     end(plan, batch, work, lane, EVENT_LOOP, event)
     return False

@@ -19,8 +19,11 @@ COMMON = (
     "lane:job",  # -1 while idle
     "lane:output",
     "lane:change",
+    "step:trouble",  # 0 if all that the step has ahead is an output or a scheduled change
 )
-T, SIZE, STOP, REACH, SHORTEST, LOG_RATIO, NEGLIGIBLE, RELATIVE, ABSOLUTE, JOB, OUTPUT, CHANGE = range(len(COMMON))
+T, SIZE, STOP, REACH, SHORTEST, LOG_RATIO, NEGLIGIBLE, RELATIVE, ABSOLUTE, JOB, OUTPUT, CHANGE, TROUBLE = range(
+    len(COMMON)
+)
 
 # How a run ends. All but the first come with the index of a state, a guard or an event.
 # As NumPy integers they are not literals, for each of which Numba would compile its callees anew.

@@ -11,6 +11,10 @@ from infodemic._engine.ir import Code, Value
 from infodemic._engine.series import Expansion
 from infodemic._model.expression import MINUS_ONE, ONE, TIME, ZERO, Expr
 
+_SUMS_AT_ONCE = 10  # as many as fit in registers beside their operands
+
+Pair = tuple[Expr, Expr]
+
 
 class Unrolled:
     """Coefficients live in registers. `states` and `guards` also go to the table that the driver reads."""
@@ -40,9 +44,16 @@ class Unrolled:
         self.higher_orders()
 
     def higher_orders(self) -> None:
+        pairs = list(self.expansion.convolutions())
         for k in range(1, self.order):
             self.k = k
+            self.interiors: dict[Pair, Value | None] = {}
+            for first in range(0, len(pairs), _SUMS_AT_ONCE):
+                self.interiors |= self.side_by_side(pairs[first : first + _SUMS_AT_ONCE])
             self.one_order()
+
+    def publish(self) -> None:
+        """Fill the table. Only a step that needs attention is worth the stores."""
         for row, series in enumerate([*self.states, *self.guards]):
             for k in range(self.order + (row < len(self.states))):
                 self.code.store(self.table, row * (self.order + 1) + k, self.at(series, k))
@@ -77,14 +88,21 @@ class Unrolled:
 
     def interior(self, a: Expr, b: Expr) -> Value | None:
         """The sum of a[j] b[k - j] for 0 < j < k, from the middle out, so that the newest terms come last."""
-        k, total = self.k, None
+        return self.interiors[a, b]
+
+    def side_by_side(self, pairs: list[Pair]) -> dict[Pair, Value | None]:
+        """Interior sums in turns, so that they share their loads and do not wait on one another."""
+        k, totals = self.k, dict.fromkeys(pairs)
         for j in range((k - 1) // 2, 0, -1):
-            total = self.plus(total, self.at(a, j), self.at(b, k - j))
-            if a is not b:
-                total = self.plus(total, self.at(a, k - j), self.at(b, j))
-        if total and a is b:
-            total += total
-        return total if k % 2 else self.plus(total, self.at(a, k // 2), self.at(b, k // 2))
+            for a, b in totals:
+                totals[a, b] = self.plus(totals[a, b], self.at(a, j), self.at(b, k - j))
+            for a, b in totals:
+                if a is not b:
+                    totals[a, b] = self.plus(totals[a, b], self.at(a, k - j), self.at(b, j))
+        for (a, b), half in totals.items():
+            total = half + half if half and a is b else half
+            totals[a, b] = total if k % 2 else self.plus(total, self.at(a, k // 2), self.at(b, k // 2))
+        return totals
 
     def plus(self, total: Value | None, left: Value, right: Value) -> Value:
         return left * right if total is None else self.code.fma(left, right, total)
@@ -172,6 +190,9 @@ class Rolled(Unrolled):
             self.real_k = code.broadcast(self.counter)
             self.inverse_k = code.value(1.0) / self.real_k
             self.one_order()
+
+    def publish(self) -> None:
+        """The table is where this form works, so it is full already."""
 
     def offset(self, series: Expr) -> int:
         return self.rows[series] * (self.order + 1)

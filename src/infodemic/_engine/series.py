@@ -11,7 +11,7 @@ A series is a node of one of these kinds, where `c` is a core expression that is
     chain(weighted(a), c...)  the function named by its value; its derivative is in `slopes`
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from functools import reduce
 
 from infodemic._model.algebra import add, apply, multiply, power, whole_power
@@ -74,6 +74,16 @@ class Expansion:
                     done[series] = None
                     waiting += [self.slopes[series]] if series in self.slopes else []
         return list(done)
+
+    def convolutions(self) -> Iterator[tuple[Expr, Expr]]:
+        """The pairs of series whose products the recurrences need."""
+        for series in self.order:
+            if series.op == "product":
+                yield series.args[0], series.args[1]
+            elif series.op == "reciprocal":
+                yield series, series.args[0]
+            elif series.op == "chain":
+                yield series.args[0], self.slopes[series]
 
     def series(self, root: Expr) -> Expr:
         factor, series = self.lower(root)

@@ -44,18 +44,21 @@ class Step:
         moves = [series.polynomial(state, self.order, size) * size for state in series.states]
         ends = [series.at(state, 0) + move for state, move in zip(series.states, moves, strict=True)]
         alarms = [
-            code.compare("oge", size, self.slot("step:stop") - t),
             code.compare("ueq", abs(reduce(Value.__add__, moves)), math.inf),
             *self.state_alarms(ends, size),
             *self.group_alarms(peaks),
             *(self.guard_alarm(index, size) for index in range(len(series.guards))),
         ]
-        alarm = reduce(lambda a, b: code.logic("or", a, b), alarms)
+        trouble = reduce(lambda a, b: code.logic("or", a, b), alarms)
+        alarm = code.logic("or", trouble, code.compare("oge", size, self.slot("step:stop") - t))
+        self.write("step:trouble", code.select(trouble, 1.0, 0.0))
         self.write("step:size", size)
         self.write("t", code.select(alarm, t, t + size))
         for state, end in zip(series.states, ends, strict=True):
             self.write(state.value, code.select(alarm, series.at(state, 0), end))
         bits = code.emit(f"bitcast {code.vector('i1')} {alarm} to i{code.lanes}")
+        with code.loop(0, code.emit(f"zext i1 {code.emit(f'icmp ne i{code.lanes} {bits}, 0')} to i64")):
+            series.publish()
         code.lines.append(f"ret i64 {code.emit(f'zext i{code.lanes} {bits} to i64')}")
 
     def log_radius(self, weighted: list[tuple[Expr, Value]], k: int) -> Value:

@@ -15,12 +15,16 @@ from infodemic._model.expression import ONE, ZERO, Expr, names_in, number, symbo
 Assignments = Mapping[str, Expr]
 
 
+def joint_tally(flows: tuple[str, ...]) -> str:
+    return " + ".join(map(tally, flows))
+
+
 @dataclass(frozen=True)
 class Recipe:
     """Everything that decides the machine code. Values of parameters do not."""
 
     equations: Equations
-    tallies: tuple[str, ...] = ()  # flows whose amounts are reported
+    tallies: tuple[tuple[str, ...], ...] = ()  # sets of flows whose amounts are reported together
     scheduled: frozenset[str] = frozenset()  # parameters that are step functions
     zero_parameters: frozenset[str] = frozenset()
     unbounded: frozenset[str] = frozenset()  # states found outside the range of a logit
@@ -34,7 +38,7 @@ class Recipe:
 
     @property
     def outputs(self) -> list[str]:
-        return [*self.equations.rates, *map(tally, self.tallies), *self.changing]
+        return [*self.equations.rates, *map(joint_tally, self.tallies), *self.changing]
 
 
 class System:
@@ -47,7 +51,7 @@ class System:
         used = names_in(*rates.values(), *(e for when, sets in events for e in (when, *sets.values())))
         totals = [initial_total(layer) for layer in equations.compartments.values()]
         self.latches = [name for _, sets in events[len(equations.events) :] for name in sets]
-        internal = {"t", *self.latches, *map(tally, recipe.tallies)}
+        internal = {"t", *self.latches, *map(joint_tally, recipe.tallies)}
         self.inputs = [n for n in dict.fromkeys([*rates, *used, *totals, *recipe.changing]) if n not in internal]
         fixed = set(self.inputs) - rates.keys() - set(recipe.changing)
         self.states = [
@@ -73,8 +77,8 @@ class System:
     def _with_modes(self) -> tuple[dict[str, Expr], list[EventRule]]:
         equations = self.recipe.equations
         rates = dict(equations.rates)
-        for flow in self.recipe.tallies:
-            rates[tally(flow)] = add(*(part.rate for part in equations.transitions if part.flow == flow))
+        for flows in self.recipe.tallies:
+            rates[joint_tally(flows)] = add(*(part.rate for part in equations.transitions if part.flow in flows))
         self.modes = [f"sliding:{i}" for i in range(len(self.recipe.sliding))]
         events: list[EventRule] = []
         for when, changes in equations.events.values():
