@@ -49,6 +49,12 @@ def test_brief_events_and_pulses_in_a_stiff_run(ode):
     assert_allclose([final["x"], final["y"]], [2 + math.sin(20), 2 + 0.001 * math.sqrt(math.pi)], rtol=1e-7)
 
 
+def test_a_few_stiff_points_in_a_large_sweep(ode):
+    speeds = np.append([1e7, 1e9], np.linspace(1, 5, 2000))
+    grid = infodemic.sweep(ode({"k": 1}, x=(2, "-k * (x - 2 - sin(t)) + cos(t)")), vary={"k": speeds}, until=30)
+    assert_allclose(grid["x"], 2 + math.sin(30), rtol=1e-8)
+
+
 def test_a_stiff_run_returns_from_below_the_smallest_float(ode):
     model = ode(x=(0.3, "x * (y - 100)"), y=(0, "-1e7 * (y - t) + 1"), none=(0, "none * y"))
     run = infodemic.simulate(model, times=[200])

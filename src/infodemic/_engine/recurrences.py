@@ -51,6 +51,10 @@ class Unrolled:
             for first in range(0, len(pairs), _SUMS_AT_ONCE):
                 self.interiors |= self.side_by_side(pairs[first : first + _SUMS_AT_ONCE])
             self.one_order()
+        # The watch for stiffness reads these after any step.
+        for row, state in enumerate(self.states):
+            for k in 0, 1:
+                self.code.store(self.table, row * (self.order + 1) + k, self.at(state, k))
 
     def publish(self) -> None:
         """Fill the table. Only a step that needs attention is worth the stores."""
@@ -190,6 +194,10 @@ class Rolled(Unrolled):
             self.real_k = code.broadcast(self.counter)
             self.inverse_k = code.value(1.0) / self.real_k
             self.one_order()
+        # The watch for stiffness reads these after any step.
+        for row, state in enumerate(self.states):
+            for k in 0, 1:
+                self.code.store(self.table, row * (self.order + 1) + k, self.at(state, k))
 
     def publish(self) -> None:
         """The table is where this form works, so it is full already."""
