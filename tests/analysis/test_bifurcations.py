@@ -88,6 +88,17 @@ def test_a_backward_bifurcation_among_ten_million():
     assert result.points[1].direction == "backward"
 
 
+def test_a_state_may_be_largest_at_one_end_of_a_branch_and_vanish_at_the_other():
+    result = bifurcations(infodemic.load("seiz-vital").with_values(beta=0.3), vary={"sigma": (0.01, 0.5)})
+    spreaders = np.roots([0.09, 0.3 * 0.07 - 0.3 * 0.28, 0.02 * 0.07 - 0.015]).max()
+    assert listed(result) == planted(*(("branch", sigma) for sigma in (0.02, 0.015 / 0.07, 0.3 * spreaders + 0.02)))
+
+
+def test_continua_alone_leave_nothing_to_follow_and_say_so():
+    with pytest.warns(InfodemicWarning, match="no equilibrium is isolated"):
+        assert not bifurcations("sir", vary={"beta": (0.01, 1)}).complete
+
+
 def test_a_total_may_depend_on_the_parameter():
     flows = {"infection": "S -> I : 2e-4 * S * I", "recovery": "I -> S : 0.3 * I"}
     model = Model(parameters={"N": 100}, compartments={"S": "N - 1", "I": 1}, flows=flows)

@@ -62,7 +62,7 @@ def test_lines_and_surfaces_are_one_entry_each(system):
     assert (line.isolated, line.type, line.extent["I"]) == (False, "line", (0, 0))
     assert line.extent["S"] == pytest.approx((0, sum(infodemic.load("sir").initial.values())))
     assert [entry.dimension for entry in equilibria("vaccination-game")].count(1) == 4
-    flows = {"a": "S -> I : 0.4 * S * I", "b": "I -> R : 0.1 * I", "c": "I -> D : 0.02 * I"}
+    flows = {"a": "S -> I : 0.4 * S * I", "b": "I -> R : 0.1 * I", "c": "I -> D : 0.02 * I^2"}
     (surface,) = equilibria(Model(compartments={"S": 0.99, "I": 0.01, "R": 0, "D": 0}, flows=flows))
     assert surface.dimension == 2
     ring = equilibria(system({"x": (0.3, "x * (4 - x^2 - y^2)"), "y": (0.2, "y * (4 - x^2 - y^2)")}))
@@ -138,7 +138,7 @@ def test_a_joint_model_reports_marginals_and_combinations():
 
 def test_what_changes_in_time_is_never_frozen_in_silence(closed_sis, system):
     forced = system({"x": (0, "2 * sin(t) - x")})
-    with pytest.raises(InputError, match="depends on the time t.*--time"):
+    with pytest.raises(InputError, match=r"depends on the time t.*--time"):
         equilibria(forced)
     assert states(equilibria(forced, time=1), "x") == pytest.approx([2 * math.sin(1)])
     stepped = closed_sis.with_values(beta={0: 0.3, 20: 0.2})

@@ -27,12 +27,22 @@ class Locus:
     def __init__(self, field: Field, face: Array, near: Array) -> None:
         self.field, self.face = field, face
         self.free = np.flatnonzero(np.isnan(face))
-        moving = np.isnan(face[: field.n])
+        self._pivots: list[int] | None = []
+        self._choose_rows(near)
+
+    def _choose_rows(self, near: Array) -> None:
+        """Each conserved total replaces the rate of its largest state. A small state's rate would drown in the rest."""
+        field = self.field
+        moving = np.isnan(self.face[: field.n])
         _, pivots = eliminate(field.laws, moving * (np.abs(near[: field.n]) + 1e-9))
-        _, laws = eliminate(field.laws[:, pivots].T, np.ones(len(field.laws)))
-        self.use_rows([*(i for i in np.flatnonzero(moving) if i not in pivots), *(field.n + law for law in laws)])
+        if pivots != self._pivots or not pivots:
+            _, laws = eliminate(field.laws[:, pivots].T, np.ones(len(field.laws)))
+            rates = [i for i in np.flatnonzero(moving).tolist() if i not in pivots]
+            self.use_rows([*rates, *(field.n + law for law in laws)])
+            self._pivots = pivots
 
     def use_rows(self, rows: list[int]) -> None:
+        self._pivots = None
         self.rows = np.array(rows, dtype=int)
         self._entries = self.rows[:, None] * (len(self.face) + 1) + np.append(0, self.free + 1)
 
@@ -42,6 +52,8 @@ class Locus:
 
     def visit(self, at: Array) -> None:
         """Told of a point of the curve before others are sought near it."""
+        if self._pivots:
+            self._choose_rows(at)
 
     def is_past_end(self, at: Array) -> bool:
         return False

@@ -15,13 +15,15 @@ from infodemic._analysis.plain import plain
 from infodemic._analysis.probe import Probe, Values
 from infodemic._analysis.resting import field_at_end, is_invaded, last_scheduled_change, resting_state
 from infodemic._catalog import ModelLike
+from infodemic._engine.supervise import MAX_STEPS
 from infodemic._errors import ComputationError, warn
 from infodemic._simulation.options import positive, provenance
 
 _SAMPLES = 8192  # in each window
 _TURNS = 48  # a window is cut to hold about this many oscillations
-_MOST_TURNS = 30_000
-_MOST_ROUNDS = 24
+_MOST_TURNS = 15_000
+_MOST_ROUNDS = 20
+_MOST_STEPS = 1_000_000  # of one run, unless its length is given
 _REPEAT = 1e-7  # of each state's swing
 
 
@@ -55,18 +57,21 @@ def cycle(model: ModelLike, *, until: float | None = None, joint: bool = False) 
     """
     frozen = freeze(model, 0.0, joint, quiet=True)
     limit = np.inf if until is None else positive("until", until)
-    probe, names = Probe(frozen.model), list(frozen.model._equations.reported)
+    probe, names = (
+        Probe(frozen.model, _MOST_STEPS if until is None else MAX_STEPS),
+        list(frozen.model._equations.reported),
+    )
     horizon = min(limit, max(time_scale(frozen), 4 * last_scheduled_change(frozen)))
     width, stopped = horizon / 4, ""
     for round_ in range(_MOST_ROUNDS):
         # One window ends half way and one at the end: a slow drift shows between them, if not from turn to turn.
-        wanted = np.linspace(0, width, _SAMPLES) + [[horizon / 2 - width], [horizon - width]]
+        wanted = np.linspace(0, width, _SAMPLES) + np.array([[horizon / 2], [horizon]]) - width
         try:
             times, values = wanted, probe(wanted)
         except ComputationError as error:
             if not round_ or "limit of steps" not in str(error):
                 raise
-            stopped = " A longer run would take too many steps."
+            stopped = " Give until (--until T) to allow a longer run."
             break
         system, points = field_at_end(frozen, {name: column.ravel() for name, column in values.items()}, horizon)
         if (state := resting_state(frozen, system, points)) is not None:
@@ -78,7 +83,7 @@ def cycle(model: ModelLike, *, until: float | None = None, joint: bool = False) 
             if not is_invaded(frozen, *field_at_end(frozen, {k: result.orbit[k].values for k in values}, horizon)):
                 return result
         turns = max(section.turns, 1)
-        if horizon >= limit or (until is None and turns > 3 and turns * horizon / width > _MOST_TURNS / 3):
+        if horizon >= limit or (until is None and section.wiggles * horizon / width > _MOST_TURNS / 3):
             break
         horizon = min(3 * horizon, limit)
         width = min(horizon / 4, width * _TURNS / turns if turns > 3 else np.inf)
@@ -118,12 +123,16 @@ class _Section:
         track = values[self.name]
         self.level = track[1].min() + 0.47 * np.ptp(track[1])
         self.rises = [np.flatnonzero((row[:-1] <= self.level) & (row[1:] > self.level)) for row in track]
+        lively = [values[name][1] for name, share in zip(names, merit, strict=True) if share > 1e-4]
+        self.wiggles = max((np.count_nonzero(np.diff(np.diff(row) > 0)) / 2 for row in lively), default=0)
         self.turns = 0 if self.is_noise else len(self.rises[1])
 
     def repeating_lap(self, probe: Probe, times: Array) -> tuple[float, float] | None:
         """The start and length of the last period, if both windows show the same orbit."""
         count = min(*map(len, self.rises), _TURNS)
-        if count < 3 or self.is_noise:
+        gaps = np.diff(self.rises[1][-count:])
+        lags = [lag for lag in range(1, (count + 1) // 2) if np.abs(gaps[lag:] - gaps[:-lag]).max() <= 2]
+        if not lags or self.is_noise:
             return None
         before, after = (
             np.concatenate([t[r[-count:] + i] for t, r in zip(times, self.rises, strict=True)]) for i in (0, 1)
@@ -132,11 +141,11 @@ class _Section:
         values = probe(moments)
         tolerance = np.where(self.fading, np.inf, _REPEAT * self.swings + 1e-10 * self.heights + 1e-300)
         states = np.stack([values[name] for name in self.names], axis=-1) / tolerance
-        for lag in range(1, (count + 1) // 2):
+        for lag in lags:
             periods = moments[:, lag:] - moments[:, :-lag]
             repeats = np.abs(states[1, lag:] - states[1, :-lag]).max() < 10
             as_before = np.abs(states[0, -lag:] - states[1, -1]).max(axis=1).min() < 10
-            if repeats and as_before and np.ptp(periods[:, -lag:]) < 10 * _REPEAT * periods[1, -1]:
+            if repeats and as_before and np.ptp([periods[0, -1], *periods[1]]) < 10 * _REPEAT * periods[1, -1]:
                 return float(moments[1, -1 - lag]), float(periods[1, -1])
         return None
 

@@ -1,5 +1,7 @@
 """The value of a parameter at which a contagion starts or ceases to invade."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from infodemic._analysis.field import Array
@@ -10,7 +12,7 @@ from infodemic._errors import InputError
 from infodemic._model.algebra import evaluate
 from infodemic._model.model import Model, unknown_value
 
-_OFFSETS = np.geomspace(1e-3, 1e9, 120)  # times the parameter's own size
+_OFFSETS = np.geomspace(1e-3, 1e9, 80)  # times the parameter's own size
 
 
 def check_parameter(model: Model, name: str, place: str) -> None:
@@ -25,44 +27,51 @@ def check_parameter(model: Model, name: str, place: str) -> None:
 
 def critical_value(frozen: Frozen, generation: NextGeneration, point: Array, name: str, fixed: bool) -> float | None:
     """The nearest zero of the growth rate. Unless it is `fixed`, the equilibrium moves with the parameter."""
-    from scipy.optimize import brentq
-
     now = frozen.values[name]
     size = abs(now) or 1.0
     system, start = frozen.field({name: (now - size / 2, now + size / 2)}), frozen.start([name])
-    here = np.append(point, now)
+    infected = np.isin(system.names, generation.infected)
 
-    def growth(value: float) -> float:
-        nonlocal here
-        here[-1] = value
+    def moved(origin: Array, value: float) -> tuple[Array, float]:
+        """The state at another value, and the growth rate there. That is NaN if the equilibrium is gone."""
+        here = np.append(origin[:-1], value)
         if not fixed:
-            infected = np.isin(system.names, generation.infected)
             empty = system.on_edge(here) & system.is_bounded
             for pinned in empty | infected, infected:
-                (moved,), (found,) = solve(system, here[None], system.is_state & ~pinned)
+                (settled,), (found,) = solve(system, here[None], system.is_state & ~pinned)
                 if found:
                     break
-            else:
-                return np.nan
-            here = moved
+            merged = system.is_bounded & (settled < 1e-9 * here) & (value != 0)
+            if not found or merged.any():
+                return origin, np.nan
+            here = settled
         values = {**frozen.values, **dict(zip(start, evaluate(start.values(), {name: value}), strict=True))}
-        return float(generation.numbers(values | dict(zip(system.names, here, strict=True)))[1])
+        return here, float(generation.numbers(values | dict(zip(system.names, here, strict=True)))[1])
 
     low, high = frozen.model.parameters[name].bounds or (0.0 if now >= 0 else -np.inf, np.inf)
     # Bounds often describe what is plausible in a fit, so only a sign or a probability limits the search.
     below = np.append(now / (1 + _OFFSETS), 0.0) if low >= 0 <= now else now - size * _OFFSETS
     above = np.minimum(now + size * _OFFSETS, 1.0 if high == 1 and low == 0 and now <= 1 else np.inf)
-    roots = []
-    for values in below, above:
-        here, before = np.append(point, now), now
-        if (rate := growth(now)) == 0:
-            return now
-        for value in dict.fromkeys(values):
-            beyond = growth(value)
-            if beyond * rate < 0:
-                roots.append(brentq(growth, before, value, xtol=1e-300, rtol=1e-14))
-            if not beyond * rate > 0:
-                roots += [value] * bool(beyond == 0 and value != 0)
-                break
-            before = value
-    return float(min(roots, key=lambda root: abs(root - now))) if roots else None
+    origin = np.append(point, now)
+    roots = [root for values in (below, above) if (root := _first_zero(moved, origin, values)) is not None]
+    return min(roots, key=lambda root: abs(root - now), default=None)
+
+
+def _first_zero(moved: Callable[[Array, float], tuple[Array, float]], origin: Array, values: Array) -> float | None:
+    """Bisects towards a change of sign, or towards the equilibrium's end in case one lies just before it."""
+    here, first = moved(origin, origin[-1])
+    if first == 0:
+        return float(origin[-1])
+    for far in dict.fromkeys(values):
+        there, rate = moved(here, far)
+        if rate * first > 0:
+            here = there
+            continue
+        if far == rate == 0:  # with a rate at 0 nothing happens, which is no threshold
+            return None
+        for _ in range(52):
+            middle = (here[-1] + far) / 2
+            there, between = moved(here, middle)
+            here, far, rate = (there, far, rate) if between * first > 0 else (here, middle, between)
+        return float(far) if abs(rate) < 1e-6 * abs(first) else None
+    return None

@@ -45,10 +45,12 @@ class Diagram:
         self._offshoots: list[Array] = []
         with np.errstate(all="ignore"):
             self._follow_seeds()
+        if self.continua and not self.curves:
+            self.doubts.append("no equilibrium is isolated, so there is no branch to follow. See thresholds instead.")
         self.specials.sort(key=lambda special: (round(special.at[-1] / field.size[-1], 9), *-special.at))
 
     def _follow_seeds(self) -> None:
-        failed = []
+        failed: list[Array] = []
         while len(self._seeds) or self._offshoots:
             if len(self.curves) >= _MOST_BRANCHES or len(failed) > _MOST_BRANCHES:
                 self.doubts.append(f"the search stopped after {len(self.curves)} branches, and there are more.")
@@ -101,6 +103,8 @@ class Diagram:
                 "That is no fold, branch or Hopf point, and is not listed."
             )
             return None
+        if min(root.at[-1] - field.low[-1], field.high[-1] - root.at[-1]) < 1e-11 * field.size[-1]:
+            return None  # nothing is seen to cross at the very end of a range, where equations often degenerate
         values = field.eigenvalues(root.at)
         frequency = float(abs(values[column].imag))
         turning = abs(root.tangent[-1]) <= 1e-3 * max(abs(before.tangent[-1]), abs(after.tangent[-1]))

@@ -150,7 +150,7 @@ class Field:
     def eigenvalues(self, points: Array) -> NDArray[np.complex128]:
         """By rising real part. They are NaN where the Jacobian is undefined."""
         matrices = self.reduced(points)
-        defined = np.isfinite(matrices).all(axis=(-2, -1))
+        defined = np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
         values = np.sort_complex(np.linalg.eigvals(np.where(defined[..., None, None], matrices, 0.0)))
         return np.where(defined[..., None], values, np.nan)
 

@@ -54,7 +54,7 @@ class _Homotopy:
             result = np.linalg.solve(matrix, sides)
         except np.linalg.LinAlgError:
             result = np.linalg.pinv(np.nan_to_num(matrix)) @ sides
-        return result[..., 0], result[..., 1]
+        return np.asarray(result[..., 0]), np.asarray(result[..., 1])
 
     def track(self) -> tuple[Complex, bool]:
         """The ends, and whether every path arrived and none jumped onto another."""

@@ -89,11 +89,14 @@ def thresholds(
     times: ArrayLike | None = None,
     time: float | None = None,
     joint: bool = False,
+    network: Any = None,
+    correlated: bool = False,
 ) -> Thresholds:
     """The next-generation number of each contagion at each equilibrium free of it, or `at` the state given.
 
     States that `at` leaves out keep their initial values, but the contagion's own are 0. `critical` names a
     parameter whose value at the threshold is wanted. `until` or `times` adds the effective number along a run.
+    With a `network`, the numbers are those of the degree mean field.
     """
     model = load(model)
     if not model.contagions:
@@ -105,6 +108,13 @@ def thresholds(
     frozen = freeze(model, 0.0 if along_run and time is None else time, joint, quiet=along_run)
     if critical is not None:
         check_parameter(model, critical, "critical")
+    if network is not None or correlated:
+        from infodemic._analysis.on_network import OnNetwork  # it brings in SciPy and the engine
+
+        if along_run:
+            raise InputError("the effective number along a run is not computed on a network. Leave out until or times.")
+        given = {k: frozen.state(_given_state(frozen, at or {}, c.infected)) for k, c in model.contagions.items()}
+        return OnNetwork(frozen, network, correlated).thresholds(None if at is None else given, critical)
     generations = {name: NextGeneration(frozen.model, name) for name in model.contagions}
     effective = _along_run(frozen.model, generations, until, step, times) if along_run else None
     notes, entries = list(frozen.notes), []

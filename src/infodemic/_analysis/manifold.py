@@ -106,7 +106,7 @@ class Manifold:
         laws = whole.laws[:, order]
         kept, basis = tangent_basis(laws[~laws[:, :n].any(axis=1), n:], point[n:])
         matrix = (whole.jacobian(at)[order[n:]][:, order] @ response)[kept] @ basis
-        values = np.sort_complex(np.linalg.eigvals(matrix))
+        values = np.sort_complex(np.linalg.eigvals(matrix)).astype(complex)
         return ReducedEquilibrium(
             self.frozen.state(at), stability.verdict(values), tuple(map(complex, values)), attracting
         )

@@ -65,7 +65,7 @@ def _damped_step(matrix: Array, residual: Array) -> Array:
     diagonal += 1e-6 * np.minimum((residual**2).sum(axis=1, keepdims=True), 1e2)
     pull = -matrix.mT @ residual[..., None]
     try:
-        return np.linalg.solve(normal, pull)[..., 0]
+        return np.asarray(np.linalg.solve(normal, pull)[..., 0])
     except np.linalg.LinAlgError:
         return (np.linalg.pinv(normal) @ pull)[..., 0]
 

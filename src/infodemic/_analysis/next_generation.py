@@ -61,7 +61,7 @@ class NextGeneration:
     def numbers(self, values: Mapping[str, Any]) -> tuple[Array, Array]:
         """The reproduction number and the growth rate. The number is NaN where the infected never all leave."""
         new, transfer = (self._at(matrix, values) for matrix in self.matrices_for(values))
-        defined = (np.abs(new) + np.abs(transfer) < 1e15).all(axis=(-2, -1))
+        defined = np.asarray((np.abs(new) + np.abs(transfer) < 1e15).all(axis=(-2, -1)))
         new, transfer = (np.where(defined[..., None, None], matrix, 0.0) for matrix in (new, transfer))
         finite = np.linalg.eigvals(transfer).real.min(axis=-1) > 1e-14 * np.abs(transfer).max(axis=(-2, -1))
         lifetimes = np.linalg.inv(np.where(finite[..., None, None], transfer, np.eye(len(self.infected))))
@@ -80,7 +80,7 @@ class NextGeneration:
         if others := [name for name in self._equations.rates if name not in self.infected]:
             inflows = jacobian([self._equations.rates[name] for name in self.infected], map(symbol, others))
             feeds = (self._at(inflows, {**values, **dict.fromkeys(self.infected, 0.0)}) > 0).any(axis=0)
-            if sources := [name for name, fed in zip(others, feeds, strict=True) if fed]:
+            if sources := [name for name, fed in zip(others, np.asarray(feeds), strict=True) if fed]:
                 notes.append(f"{', '.join(sources)} can also start it, which this number does not count")
         return notes
 

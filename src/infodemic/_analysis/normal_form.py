@@ -43,7 +43,11 @@ class NormalForm:
             harmonic = np.linalg.solve(2j * frequency * np.eye(len(q)) - matrix, self._form(at, q, q))
         except np.linalg.LinAlgError:
             return np.nan
-        terms = [self._form(at, q, q, q.conj()), -2 * self._form(at, q, mean), self._form(at, q.conj(), harmonic)]
+        terms = [
+            self._form(at, q, q, q.conj()),
+            -2 * self._form(at, q, mean),
+            self._form(at, q.conj(), np.asarray(harmonic)),
+        ]
         parts = np.array(terms) @ p / (p @ q) / (2 * frequency)
         total = float(parts.sum().real)
         return 0.0 if abs(total) <= 1e-10 * np.abs(parts).sum() else total

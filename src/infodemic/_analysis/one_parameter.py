@@ -48,7 +48,7 @@ class Branch:
 class OrbitBranch:
     """Periodic orbits in order from the Hopf point at `hopf`. `multipliers` leaves out the trivial 1.
 
-    `changes` brackets each place where a multiplier crosses the unit circle, and `end` says what ended the branch.
+    `changes` says roughly where a multiplier crosses the unit circle, and `end` says what ended the branch.
     """
 
     hopf: float
@@ -82,7 +82,8 @@ class Bifurcations:
         return self._continue_orbits()
 
     def to_dict(self) -> dict[str, Any]:
-        return {**plain(self), "orbits": plain(self.orbits)}
+        complete = self.complete and all(family.complete for family in self.orbits)
+        return {**plain(self), "orbits": plain(self.orbits), "complete": complete}
 
 
 def in_one_parameter(frozen: Frozen, name: str, span: Range, orbits: bool) -> Bifurcations:
@@ -141,6 +142,9 @@ def _orbit_branch(frozen: Frozen, name: str, family: periodic.Family) -> OrbitBr
     orbits, names = family.orbits, (*frozen.states, name)
     paths = [frozen.named(np.column_stack([o.path, np.full(len(o.path), o.value)]), names) for o in orbits]
     multipliers = np.array([orbit.multipliers for orbit in orbits])
+    # Beside a Hopf point a multiplier differs from 1 by less than its error, so the nearest clear orbit decides.
+    clear = np.flatnonzero((np.abs(np.abs(multipliers) - 1) > 2e-5).all(axis=1))
+    deciding = clear[np.abs(np.arange(len(orbits))[:, None] - clear).argmin(axis=1)] if clear.size else slice(None)
     return OrbitBranch(
         hopf=float(family.origin.at[-1]),
         value=np.array([orbit.value for orbit in orbits]),
@@ -148,8 +152,8 @@ def _orbit_branch(frozen: Frozen, name: str, family: periodic.Family) -> OrbitBr
         min={state: np.array([path[state].min() for path in paths]) for state in paths[0]},
         max={state: np.array([path[state].max() for path in paths]) for state in paths[0]},
         multipliers=multipliers,
-        stable=np.abs(multipliers[:, 0]) < 1 - 1e-9,
-        changes=tuple(change for a, b in pairwise(orbits) if (change := _change(a, b))),
+        stable=np.abs(multipliers[deciding, 0]) < 1 - 2e-5,
+        changes=tuple(change for a, b in pairwise(clear) if (change := _change(orbits[a], orbits[b]))),
         end=family.end,
         complete=family.end in periodic.COMPLETE,
     )
@@ -159,9 +163,9 @@ def _change(a: periodic.Orbit, b: periodic.Orbit) -> Mapping[str, Any] | None:
     # Beside a huge multiplier the small ones are rounding error.
     if max(abs(a.multipliers[0]), abs(b.multipliers[0])) > 1e10:
         return None
-    outside = [orbit.multipliers[np.abs(orbit.multipliers) > 1 + 1e-7] for orbit in (a, b)]
+    outside = [orbit.multipliers[np.abs(orbit.multipliers) > 1] for orbit in (a, b)]
     if len(outside[0]) == len(outside[1]):
         return None
     crossed = max(outside, key=len)[-1]
     kind = "torus" if crossed.imag else "fold of cycles" if crossed.real > 0 else "period doubling"
-    return {"type": kind, "between": sorted([a.value, b.value])}
+    return {"type": kind, "near": (a.value + b.value) / 2}

@@ -165,7 +165,7 @@ def _plane(system: Field, pair: list[int], through: Array) -> tuple[Array, list[
         [system.layers.get(name) == layer for name in system.states] for layer in dict.fromkeys(system.layers.values())
     ]
     laws, pivots = eliminate(np.vstack([system.laws, *layers]), others * (np.abs(through) + 1e-9))
-    if len(eliminate(system.laws, others * 1.0)[1]) < len(system.laws):
+    if len(eliminate(system.laws, others.astype(float))[1]) < len(system.laws):
         tied = system.laws[~system.laws[:, others].any(axis=1)]
         if tied[:, pair].all(axis=1).any():
             names = " and ".join(system.states[i] for i in pair)

@@ -9,6 +9,7 @@ import numpy as np
 
 from infodemic._analysis.field import Array
 from infodemic._engine.integrator import Integrator
+from infodemic._engine.supervise import MAX_STEPS
 from infodemic._errors import ComputationError
 from infodemic._model.expression import symbol
 from infodemic._model.model import Model
@@ -21,7 +22,7 @@ _ZOOM = 129
 class Probe:
     """Gives the states, and the parameters that change during the run, at any times."""
 
-    def __init__(self, model: Model, most_steps: int = 5_000_000) -> None:
+    def __init__(self, model: Model, most_steps: int = MAX_STEPS) -> None:
         assigned = {name for event in model.events.values() for name in event.set}
         self.model, self.most_steps = model, most_steps
         self.changing = [name for name, p in model.parameters.items() if p.steps or name in assigned]

@@ -9,6 +9,7 @@ from infodemic._analysis.stability import growth_rates
 
 CELLS = 48
 _MOST_IN_A_CELL = 64
+_NEIGHBOURS = np.array([[0, 1], [1, 0], [0, -1], [-1, 0]])
 
 
 class Grid:
@@ -30,14 +31,14 @@ class Grid:
             free = field.is_state & ~(field.on_edge(points) & field.is_bounded)
             points, found = solve(field, points, free, ratios=not field.is_signed.any(), steps=12)
             new = self._keep_new(points[found])
-            cells = (self.cells(new)[:, None] + [[0, 1], [1, 0], [0, -1], [-1, 0]]).reshape(-1, 2)
+            cells = (self.cells(new)[:, None] + _NEIGHBOURS).reshape(-1, 2)
             inside = ((cells >= 0) & (cells < CELLS)).all(axis=1)
             points, cells = np.repeat(new, 4, axis=0)[inside], cells[inside]
 
     def _keep_new(self, points: Array) -> Array:
         kept = [points[:0]]
         while True:
-            index = self.cells(points) @ [CELLS, 1]
+            index = np.asarray(self.cells(points) @ [CELLS, 1], dtype=int)
             near = np.abs(self._known[index] - points[:, None]) < 1e-5 * self.field.scale(points)[:, None]
             fresh = ~near.all(axis=2).any(axis=1) & (self._counts[index] < _MOST_IN_A_CELL)
             points, index = points[fresh], index[fresh]

@@ -11,8 +11,8 @@ from infodemic._analysis.frozen import Frozen
 from infodemic._analysis.newton import solve
 from infodemic._analysis.probe import Values
 from infodemic._analysis.stability import growth_rates
-from infodemic._model.algebra import evaluate
-from infodemic._model.expression import TIME, names_in, walk
+from infodemic._model.algebra import TESTS, evaluate
+from infodemic._model.expression import names_in, walk
 
 
 def field_at_end(frozen: Frozen, values: Values, time: float) -> tuple[Field, Array]:
@@ -64,8 +64,7 @@ def last_scheduled_change(frozen: Frozen) -> float:
     times = np.geomspace(1e-3, 1e9, 600)
     values: Mapping[str, float | Array] = {**frozen.values, "t": times}
     for expr in walk(roots):
-        if expr.op in ("positive", "nonnegative", "zero", "tanh", "exp") and TIME in walk([expr]):
-            if not set(names_in(expr)) & set(frozen.states):
-                flips = np.flatnonzero(np.diff(evaluate(expr.args, values)[0] > 0))
-                latest += [times[flips[-1] + 1]] if 0 < len(flips) < 20 else []
+        if expr.op in (*TESTS, "tanh", "exp") and {"t", *frozen.states} & {*names_in(expr)} == {"t"}:
+            flips = np.flatnonzero(np.diff(evaluate(expr.args, values)[0] > 0))
+            latest += [times[flips[-1] + 1]] if 0 < len(flips) < 20 else []
     return max(latest, default=0.0)

@@ -120,7 +120,8 @@ class HopfLocus(SpecialLocus):
         return self._pair(self.field.eigenvalues(points), None)[..., :2].prod(axis=-1).real
 
     def visit(self, at: Array) -> None:
-        self.frequency = float(np.sqrt(max(self.squared_frequency(at), 0.0)))
+        super().visit(at)
+        self.frequency = float(np.sqrt(np.maximum(self.squared_frequency(at), 0.0)))
 
     def is_past_end(self, at: Array) -> bool:
         return bool(self.squared_frequency(at) <= 0)

@@ -27,14 +27,14 @@ def with_zeros(eigenvalues: Spectrum, count: int) -> Spectrum:
 def verdict(eigenvalues: Spectrum) -> bool | None:
     """Stable, unstable, or None where the linear terms do not decide."""
     rates = growth_rates(eigenvalues)
-    return False if (rates > 0).any() else True if (rates < 0).all() else None
+    return False if (rates > 0).any() else True if rates.size and (rates < 0).all() else None
 
 
 def kind(eigenvalues: Spectrum) -> str:
     rates = growth_rates(eigenvalues)
     if np.isnan(rates).any():
         return "not differentiable"
-    if (rates == 0).any():
+    if (rates == 0).any() or not rates.size:
         return "non-hyperbolic"
     turning = np.abs(eigenvalues.imag) > 1e-7 * np.abs(eigenvalues)
     if (rates > 0).any() and (rates < 0).any():

@@ -100,13 +100,19 @@ class Census:
     notes: tuple[str, ...]
 
 
-def equilibria(model: ModelLike, *, time: float | None = None, joint: bool = False) -> Equilibria:
+def equilibria(
+    model: ModelLike, *, time: float | None = None, joint: bool = False, network: Any = None, correlated: bool = False
+) -> Equilibria:
     """Every feasible equilibrium, with its eigenvalues, type and stability.
 
     Conserved totals keep the value that the initial state gives them, and their zero eigenvalues are left out.
-    A model whose rates change in time is analysed as it is at `time`.
+    A model whose rates change in time is analysed as it is at `time`. With a `network`, it is the degree mean field.
     """
     frozen = freeze(model, time, joint)
+    if network is not None or correlated:
+        from infodemic._analysis.on_network import OnNetwork  # it brings in SciPy and the engine
+
+        return OnNetwork(frozen, network, correlated).equilibria()
     system = frozen.field()
     found = census(system)
     return Equilibria(

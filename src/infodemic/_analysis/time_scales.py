@@ -157,8 +157,9 @@ def _swaps(manifold: Manifold, probe: Probe, times: Array, run: dict[str, Array]
         if all(rivals):
 
             def leads(values: dict[str, Array], rivals: list[list[str]] = rivals) -> Array:
-                return np.greater(*(sum(values[name] for name in names) for names in rivals))
+                first, second = (np.sum([values[name] for name in names], axis=0) for names in rivals)
+                return np.sign(first - second)
 
-            steps = np.flatnonzero(np.diff(leads(run)))
+            steps = np.flatnonzero(np.abs(np.diff(leads(run))) == 2)
             swaps[" = ".join(map(" + ".join, rivals))] = probe.changes(times[steps], times[steps + 1], leads)  # type: ignore[arg-type]
     return swaps

@@ -169,7 +169,7 @@ class _Survey:
     def _label(self, points: Array) -> str:
         kinds = Counter(self.field.edges_in_words(point) for point in points)
         parts = [kind if count == 1 else f"{kind} ({count} states)" for kind, count in sorted(kinds.items())]
-        return " or ".join(parts) or "no stable equilibrium"
+        return " | ".join(parts) or "no stable equilibrium"
 
     def unexplained_border(self) -> tuple[int, float] | None:
         """A line across a border between regimes that no known curve runs near; an untried one if possible."""
@@ -197,5 +197,5 @@ def _curve(frozen: Frozen, curve: Curve) -> BifurcationCurve:
     array = curve.smooth(8)
     value = dict(zip(field.varied, array[:, -2:].T, strict=True))
     return BifurcationCurve(
-        locus.kind, value, frozen.named(array, field.names), (locus.others(array).real < 0).all(axis=1)
+        locus.kind, value, frozen.named(array, field.names), np.asarray((locus.others(array).real < 0).all(axis=1))
     )

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from typer import Option, Typer
 
 import infodemic
+from infodemic._cli import networks as n
 from infodemic._cli import options as o
 from infodemic._cli.output import check_out, deliver
 from infodemic._errors import InputError, suggestion
@@ -41,17 +42,22 @@ def equilibria(
     settings: o.Settings = None,
     time: Moment = None,
     joint: o.Joint = False,
+    network: n.Networks = None,
+    directed: n.Directed = False,
+    unweighted: n.Unweighted = False,
+    correlated: n.Correlated = False,
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
     """Find every feasible equilibrium and its stability."""
     check_out(out)
-    result = infodemic.equilibria(o.load_model(model, settings), time=time, joint=joint)
+    loaded, graphs = o.load_model(model, settings), n.networks(network, directed, unweighted)
+    result = infodemic.equilibria(loaded, time=time, joint=joint, network=graphs, correlated=correlated)
     _deliver(
         result,
         as_json,
         out,
-        text.summarise_equilibria(result),
+        text.summarise_equilibria(_view("network_text").rightmost_only(result) if graphs else result),
         lambda: _view("analysis_tables").equilibria_table(result),
         lambda: _view("equilibrium_figures").equilibria_figure(result),
     )
@@ -67,6 +73,10 @@ def thresholds(
     settings: o.Settings = None,
     time: Moment = None,
     joint: o.Joint = False,
+    network: n.Networks = None,
+    directed: n.Directed = False,
+    unweighted: n.Unweighted = False,
+    correlated: n.Correlated = False,
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
@@ -82,6 +92,8 @@ def thresholds(
         times=o.number_list("--times", times),
         time=time,
         joint=joint,
+        network=n.networks(network, directed, unweighted),
+        correlated=correlated,
     )
     _deliver(
         result,

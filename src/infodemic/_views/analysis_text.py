@@ -67,7 +67,7 @@ def summarise_thresholds(result: Thresholds) -> str:
         number = "no finite number" if entry.value is None else f"{entry.value:.8g}"
         lines = [f"{entry.contagion}: {number}" + (f" = {entry.formula}" if entry.formula else "")]
         lines.append(f"at {_values(entry.at)}")
-        lines.append(f"cases {'grow' if entry.growth_rate > 0 else 'change'} at the rate {entry.growth_rate:.6g}")
+        lines.append(f"growth rate {entry.growth_rate:.6g}")
         for name, value in entry.critical.items():
             lines.append(
                 f"no value of {name} reaches the threshold" if value is None else f"critical {name} = {value:.10g}"
@@ -98,7 +98,7 @@ def summarise_bifurcations(result: Bifurcations) -> str:
             f"{family.value.max():.6g}, period {family.period.min():.6g} to {family.period.max():.6g}, {share} stable"
         ]
         changes = family.changes
-        lines += ["{} between {:.6g} and {:.6g}".format(c["type"], *c["between"]) for c in changes[:_MOST_LISTED]]
+        lines += [f"{c['type']} near {c['near']:.3g}" for c in changes[:_MOST_LISTED]]
         lines += [f"and {len(changes) - _MOST_LISTED} more such changes"] * (len(changes) > _MOST_LISTED)
         blocks.append("\n   ".join([*lines, f"they end at {family.end}"]))
     return _page(blocks, result.notes)

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 from numpy.typing import NDArray
 
 from infodemic._errors import InputError, suggestion
@@ -30,11 +31,17 @@ def _by_stability(ax: Axes, x: Any, y: Any, stable: NDArray[np.bool_], labels: S
     """Solid where stable and dashed elsewhere. `labels` name the dashed and the solid line."""
     solid = stable[:-1] | stable[1:]
     for a, b in pairwise([0, *np.flatnonzero(np.diff(solid)) + 1, len(solid)] if len(solid) else []):
-        ax.plot(x[a : b + 1], y[a : b + 1], linestyle="-" if solid[a] else "--", label=labels[int(solid[a])], **style)
+        # Without white gaps, two dashed lines on top of each other would pass for a solid one.
+        dashes: dict[str, Any] = {} if solid[a] else {"linestyle": "--", "gapcolor": "white", "zorder": 1.9}
+        ax.plot(x[a : b + 1], y[a : b + 1], label=labels[int(solid[a])], **dashes, **style)
 
 
-def _axis_scale(low: float, high: float) -> str:
-    return "log" if low > 0 and high >= 50 * low else "linear"
+def _span(ax: Axes, low: float, high: float) -> None:
+    if low > 0 and high >= 50 * low:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set_xlim(low, high)
 
 
 def _chosen(states: Mapping[str, Any], show: Sequence[str] | None, most: int) -> list[str]:
@@ -61,7 +68,8 @@ def bifurcation_figure(result: Bifurcations, ax: Axes | None = None, show: Seque
             marker, colour = _MARKS[point.type]
             label = "Hopf point" if point.type == "hopf" else f"{point.type} point"
             panel.plot(point.value, point.state[name], marker, color=colour, markersize=5.5, zorder=5, label=label)
-        panel.set(ylabel=name, xscale=_axis_scale(*result.range), xlim=result.range)
+        panel.set_ylabel(name)
+        _span(panel, *result.range)
     axes[0].set_title(result.model)
     axes[-1].set_xlabel(result.parameter)
     if ax or len(axes) == 1:
@@ -119,10 +127,10 @@ def slow_fast_figure(result: SlowFast, ax: Axes | None = None) -> Figure:
         rows = [figure.add_subplot(layout[i, :]) for i in (1, 2)]
     for panel, name in zip(tops, names, strict=True):
         for branch, colour in zip(result.branches, PALETTE * 99, strict=False):
-            labels = [f"{branch.name}, repels", f"{branch.name}, attracts"]
+            labels = [f"{branch.name}, does not attract", f"{branch.name}, attracts"]
             _by_stability(panel, branch.value, branch.state[name], branch.attracting, labels, color=colour)
             for rest in branch.equilibria:
-                panel.plot(rest.state[driver], rest.state[name], **dot(rest.stable, colour) | {"clip_on": True})
+                panel.plot(rest.state[driver], rest.state[name], **dot(rest.stable, colour))
         panel.plot(run[driver], run[name], color=INK, linewidth=0.9, label="full run")
         panel.set(xlabel=driver, ylabel=name)
     tops[0].set_title(result.model)

@@ -31,7 +31,6 @@ def dot(stable: bool | None, colour: str = INK) -> dict[str, Any]:
         "color": colour,
         "markerfacecolor": face,
         "zorder": 5,
-        "clip_on": False,
         **fill,
     }
 
@@ -132,7 +131,7 @@ def phase_plane_figure(result: PhasePlane, ax: Axes | None = None) -> Figure:
     for index, entry in enumerate(result.equilibria):
         at = entry.state[x], entry.state[y]
         if entry.isolated and across[0] <= at[0] <= across[-1] and up[0] <= at[1] <= up[-1]:
-            ax.plot(*at, **dot(entry.stable), label=f"{STABILITY[entry.stable]} equilibrium")
+            ax.plot(*at, **dot(entry.stable), clip_on=False, label=f"{STABILITY[entry.stable]} equilibrium")
             if index in tints and len(tints) > 1:
                 ax.annotate(str(index + 1), at, xytext=(6, 6), textcoords="offset points")
     title = result.model + ("" if result.exact else " (a slice)")
