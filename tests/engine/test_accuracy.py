@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
+from scipy.stats import poisson
 
 import infodemic
 from infodemic._engine.elementary import vector_exp
@@ -93,6 +94,20 @@ def test_a_group_returns_from_below_the_smallest_float(ode, atol, inflow):
     for t in run["time"].values:
         expected = math.exp(t * t / 2 - 60 * t) * expm(np.array([[-0.5, 0.3], [0.5, -0.3]]) * t) @ [0.02, 0.01]
         assert_allclose([run["E"].sel(time=t), run["I"].sel(time=t)], expected, rtol=1e-5)
+
+
+def test_a_fractional_power_empties_its_compartment_and_stops():
+    model = infodemic.Model(compartments={"S": 4, "I": 0}, flows={"drain": "S -> I : sqrt(S)"})
+    assert_allclose(infodemic.simulate(model, times=[2, 9])["I"], [3, 4], rtol=1e-9)
+
+
+def test_a_long_chain_gives_poissons_distribution():
+    model = infodemic.Model(
+        compartments={f"X{i}": float(i == 0) for i in range(120)},
+        flows={f"f{i}": f"X{i} -> X{i + 1} : 3 * X{i}" for i in range(119)},
+    )
+    stages = infodemic.simulate(model, times=[10]).to_dataarray()[:-1, 0]
+    assert_allclose(stages, poisson.pmf(range(119), 30), rtol=1e-7)
 
 
 def test_a_fierce_epidemic_in_head_counts_stays_positive_and_whole():

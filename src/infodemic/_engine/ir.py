@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+# LLVM takes quadratic time over a long block. When it optimises, it joins these again.
+_BLOCK_LINES = 200
+
 
 @dataclass(frozen=True, slots=True)
 class Value:
@@ -51,6 +54,9 @@ class Module:
         ]
         return code
 
+    def __len__(self) -> int:
+        return sum(len(code.lines) for code in self.functions.values())
+
     def __str__(self) -> str:
         bodies = ("\n".join([*code.lines, "}"]) for code in self.functions.values())
         return "\n".join([*self.declarations, *bodies])
@@ -64,7 +70,7 @@ class Code:
         self.lanes = lanes
         self.type = self.vector("double")
         self.lines: list[str] = []
-        self.block = "entry"
+        self.block, self.block_ends = "entry", _BLOCK_LINES
 
     def vector(self, element: str) -> str:
         return element if self.lanes == 1 else f"<{self.lanes} x {element}>"
@@ -73,6 +79,9 @@ class Code:
         return str(text) if self.lanes == 1 else f"<{', '.join([f'{element} {text}'] * self.lanes)}>"
 
     def emit(self, instruction: str) -> str:
+        if len(self.lines) >= self.block_ends:
+            self.block, self.block_ends = f"part{len(self.lines)}", len(self.lines) + _BLOCK_LINES
+            self.lines += [f"br label %{self.block}", f"{self.block}:"]
         register = f"%v{len(self.lines)}"
         self.lines.append(f"{register} = {instruction}")
         return register

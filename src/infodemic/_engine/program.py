@@ -20,6 +20,8 @@ from infodemic._model.expression import Expr, symbol
 
 # Beyond this many series times the order squared, unrolled code takes too long to compile.
 _UNROLLED_LIMIT = 20_000
+# Optimised code runs four times as fast, and beyond this size is too slow to compile: for few runs, and for many.
+_OPTIMISED_LINES = {False: 8_000, True: 30_000}
 _KINDS = {Plain: layout.PLAIN, Logarithm: layout.LOGARITHM, Logit: layout.LOGIT}
 
 
@@ -29,7 +31,7 @@ def order_for(rtol: float) -> int:
 
 
 class Program:
-    def __init__(self, system: System, order: int, unrolled: bool) -> None:
+    def __init__(self, system: System, order: int, many: bool) -> None:
         self.system, self.order, self.lanes = system, order, native_lanes()
         moving = {"t", *(state.slot for state in system.states)}
         self.expansion = Expansion([*system.rates, *system.guards], moving)
@@ -41,8 +43,9 @@ class Program:
         self._emit_helpers()
         rows = len(self.expansion.roots) + len(self.expansion.order)
         self.size = len(self.slots) + rows * (order + 1)
-        self._emit_step(unrolled and rows * order**2 <= _UNROLLED_LIMIT)
-        self._code = MachineCode(self._module)
+        unrolled = many and rows * order**2 <= _UNROLLED_LIMIT
+        self._emit_step(unrolled)
+        self._code = MachineCode(self._module, optimise=unrolled or len(self._module) < _OPTIMISED_LINES[many])
         group_of = {name: index for index, group in enumerate(system.groups) for name in group}
         self.plan = layout.Plan(
             order=order,
@@ -139,5 +142,5 @@ system_for = lru_cache(maxsize=64)(System)
 
 
 @lru_cache(maxsize=64)
-def compile_program(recipe: Recipe, order: int, unrolled: bool) -> Program:
-    return Program(system_for(recipe), order, unrolled)
+def compile_program(recipe: Recipe, order: int, many: bool) -> Program:
+    return Program(system_for(recipe), order, many)

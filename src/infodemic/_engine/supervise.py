@@ -63,7 +63,8 @@ def _pace(plan: layout.Plan, work: Work, lane: int) -> Work:
     series = work[plan.table :, lane][: plan.n_states * (plan.order + 1)].reshape(plan.n_states, -1)
     with np.errstate(all="ignore"):
         size = np.abs(series[:, 0])
+        floor = np.where(plan.group_of < 0, work[layout.NEGLIGIBLE, lane], 0.0)
         # A logarithm far below 0 may fall fast without making any work.
-        scale = np.where(plan.kinds == layout.PLAIN, size + work[layout.NEGLIGIBLE, lane], np.maximum(1.0, size))
+        scale = np.where(plan.kinds == layout.PLAIN, size + floor, np.maximum(1.0, size))
         pace = np.nan_to_num(np.abs(series[:, 1]) * work[layout.SIZE, lane] / scale)
     return pace[: plan.n_states - plan.n_tallies]

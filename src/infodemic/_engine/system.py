@@ -1,16 +1,16 @@
 """Equations restated over the integrator's slots: coordinates, guards, and what each moment assigns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from infodemic._engine import coordinates
 from infodemic._engine.coordinates import Logit, Plain
 from infodemic._engine.groups import LIFT, find_groups
 from infodemic._engine.switches import EventRule, Switches, with_sliding
-from infodemic._model.algebra import add, apply, as_truth, multiply, substitute, where
+from infodemic._model.algebra import add, apply, as_truth, multiply, power, substitute, where
 from infodemic._model.equations import Equations, initial_total, tally
-from infodemic._model.expression import ONE, ZERO, Expr, names_in, number, symbol
+from infodemic._model.expression import ONE, ZERO, Expr, names_in, number, symbol, walk
 
 Assignments = Mapping[str, Expr]
 
@@ -39,6 +39,16 @@ class Recipe:
     @property
     def outputs(self) -> list[str]:
         return [*self.equations.rates, *map(joint_tally, self.tallies), *self.changing]
+
+
+def _with_safe_powers(rates: Mapping[str, Expr], compartments: Iterable[str]) -> dict[str, Expr]:
+    """A rate such as S^0.8 empties S in finite time, and must then stop instead of turning NaN."""
+    floored = {x: where(apply("positive", x), x, ZERO) for x in map(symbol, compartments)}
+    powers = {}
+    for expr in walk(rates.values()):
+        if expr.op == "pow" and not (expr.args[1].op == "number" and not 0 < expr.args[1].value < 1):
+            powers[expr] = power(*substitute(expr.args[:1], floored), expr.args[1])
+    return dict(zip(rates, substitute(rates.values(), powers), strict=True))
 
 
 class System:
@@ -79,6 +89,7 @@ class System:
         rates = dict(equations.rates)
         for flows in self.recipe.tallies:
             rates[joint_tally(flows)] = add(*(part.rate for part in equations.transitions if part.flow in flows))
+        rates = _with_safe_powers(rates, equations.compartments)
         self.modes = [f"sliding:{i}" for i in range(len(self.recipe.sliding))]
         events: list[EventRule] = []
         for when, changes in equations.events.values():
