@@ -149,6 +149,14 @@ def test_what_changes_in_time_is_never_frozen_in_silence(closed_sis, system):
         equilibria("news-cycle")
 
 
+def test_a_rate_that_leaps_with_the_first_case_leaves_stability_undecided():
+    flows = {"infection": "S -> I : 0.6 * S * I", "recovery": "I -> S : 0.1 * I + 0.02 * (I > 0)"}
+    contagions = {"disease": {"infected": ["I"], "new": ["infection"]}}
+    model = Model(compartments={"S": 0.9, "I": 0.1}, flows=flows, contagions=contagions)
+    assert (equilibria(model)[0].state["I"], equilibria(model)[0].stable) == (0, None)
+    assert "leaps" in infodemic.thresholds(model)[0].notes[0]
+
+
 def test_a_capped_rate_has_equilibria_on_both_sides_of_its_kink():
     flows = {"infection": "S -> I : 0.5 * S * I", "recovery": "I -> S : 0.2 * I + min(0.6 * I, 0.03)"}
     found = equilibria(Model(compartments={"S": 0.9, "I": 0.1}, flows=flows))

@@ -66,6 +66,10 @@ def test_critical_value_moves_the_equilibrium_with_the_parameter():
     assert thresholds(model, critical="unused")[0].critical == {"unused": None}
 
 
+def test_head_counts_cancel_exactly_in_a_formula():
+    assert thresholds(infodemic.load("sir").with_values(S=1e7, I=7))[0].formula == "beta/gamma"
+
+
 def test_host_and_vector_give_a_square_root():
     model = Model(
         parameters={"a": 0.3, "b": 0.7, "g": 0.1, "d": 0.25},

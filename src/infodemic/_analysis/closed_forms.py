@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 from sympy.polys.rings import sring
 
-from infodemic._analysis.factoring import MOST_TERMS, expanded_terms, factors, tidy
+from infodemic._analysis.factoring import MOST_TERMS, expanded_terms, factors, is_within, tidy
 from infodemic._analysis.field import Array, Field
 from infodemic._analysis.frozen import Frozen
 from infodemic._analysis.next_generation import NextGeneration
@@ -19,6 +19,7 @@ from infodemic._model.algebra import TESTS, add, evaluate, multiply, substitute,
 from infodemic._model.expression import ZERO, Expr, fold, number, symbol, walk
 
 _MOST_UNKNOWNS = 12
+_MOST_NODES = 600
 _LONGEST = 200  # characters
 _FUNCTIONS = {
     "add": sympy.Add,
@@ -37,14 +38,16 @@ class _Algebra:
         self.values = {**frozen.values, **point}
         self.exact = {sympy.Symbol(name): sympy.Float(value, 30) for name, value in self.values.items()}
         self.kept = [name for name in frozen.model.parameters if name not in zeros]
-        self.constants = frozen.constants(self.kept)
+        # Substituted only in SymPy, where dividing by a head count stays exact.
+        constants = {name: value for name, value in frozen.constants(self.kept).items() if name is not value}
+        self.constants = dict(zip(fold(constants, _to_sympy), fold(constants.values(), _to_sympy), strict=True))
 
     def convert(self, roots: Sequence[Expr], pinned: Iterable[str]) -> list[Any]:
         inside = {name: value or 1e-60 for name, value in self.values.items()}
         tests = [expr for expr in walk(roots) if expr.op in TESTS]
         sides = {test: number(side) for test, side in zip(tests, evaluate(tests, inside), strict=True)}
         pins = {symbol(name): number(self.values[name]) for name in pinned}
-        return fold(substitute(roots, self.constants | sides | pins), _to_sympy)
+        return [root.xreplace(self.constants) for root in fold(substitute(roots, sides | pins), _to_sympy)]
 
     def number(self, expr: Any) -> complex:
         value = expr.xreplace(self.exact)
@@ -105,9 +108,16 @@ class _Algebra:
         return next((factor for factor in factors(poly) if self.vanishes(factor)), poly)
 
 
+def _rational(value: float) -> Any:
+    """The simplest reading of a number: 0.333... was written as 1/3."""
+    decimal = sympy.Rational(f"{value:.14g}")
+    options = [decimal, decimal.limit_denominator(10_000), 1 / sympy.Rational(f"{1 / (value or 1):.14g}")]
+    return min((option for option in options if abs(option - value) <= 1e-13 * abs(value)), key=lambda x: len(str(x)))
+
+
 def _to_sympy(expr: Expr, args: list[Any]) -> Any:
     if expr.op == "number":
-        return sympy.Rational(f"{expr.value:.14g}") if np.isfinite(expr.value) else sympy.nan
+        return _rational(expr.value) if np.isfinite(expr.value) else sympy.nan
     if expr.op == "name":
         return sympy.Symbol(expr.value)
     return (_FUNCTIONS.get(expr.op) or getattr(sympy, expr.op))(*args)
@@ -132,7 +142,7 @@ def _solved(frozen: Frozen, system: Field, point: Array) -> tuple[_Algebra, list
             done: dict[Any, Any] = {}
             for unknown, formula in reversed(solved.items()):
                 whole = tidy(formula.xreplace(done))
-                done[unknown] = whole if len(str(whole)) <= _LONGEST else formula
+                done[unknown] = whole if is_within(whole, _LONGEST) and len(str(whole)) <= _LONGEST else formula
             return algebra, pinned, done
     return None
 
@@ -140,7 +150,7 @@ def _solved(frozen: Frozen, system: Field, point: Array) -> tuple[_Algebra, list
 def equilibrium_formulas(frozen: Frozen, system: Field, point: Array) -> dict[str, str] | None:
     """A state whose formula would be long is given in terms of other states."""
     found = _solved(frozen, system, point)
-    if found is None or any(len(str(formula)) > 2 * _LONGEST for formula in found[2].values()):
+    if found is None or any(len(str(formula)) > 5 * _LONGEST for formula in found[2].values()):
         return None
     algebra, pinned, solved = found
     states = algebra.convert([symbol(name) for name in system.states], pinned)
@@ -164,10 +174,10 @@ def threshold_formula(
         for matrix in matrices
     )
     formula = _dominant(algebra, new, transfer, value)
-    if formula is None:
+    if formula is None or not is_within(formula, _MOST_NODES):
         return None
     options = [tidy(option) for option in (formula.xreplace(solved), formula)]
-    texts = [str(option) for option in options if algebra.matches(option, value)]
+    texts = [str(option) for option in options if is_within(option, _MOST_NODES) and algebra.matches(option, value)]
     return next((text for text in texts if len(text) <= _LONGEST), min(texts, key=len, default=None))
 
 
@@ -178,14 +188,17 @@ def _dominant(algebra: _Algebra, new: Any, transfer: Any, value: float) -> Any:
         return sympy.Integer(0)
     if new.has(sympy.nan, sympy.zoo) or transfer.has(sympy.nan, sympy.zoo):
         return None
-    lifetimes = transfer.LUsolve(sympy.eye(new.rows)[:, entered], iszerofunc=lambda x: not abs(algebra.number(x)) > 0)
+    lifetimes = transfer.LUsolve(sympy.eye(new.rows)[:, entered], iszerofunc=lambda x: x == 0)
     offspring = (new[entered, :] * lifetimes).applyfunc(tidy)
+    if not all(is_within(entry, _MOST_NODES) for entry in offspring):
+        return None
     for members in offspring.strongly_connected_components():
         block = offspring[members, members]
         options = [block.trace()]
         if len(members) == 2:
             gap = tidy((block[0, 0] - block[1, 1]) ** 2 + 4 * block[0, 1] * block[1, 0])
-            options.append((block.trace() + sympy.sqrt(gap)) / 2)
+            roots = sympy.powdenest(sympy.sqrt(gap), force=True), sympy.sqrt(gap)
+            options += [(block.trace() + root) / 2 for root in roots]
         for option in options:
             if algebra.matches(option, value):
                 return option

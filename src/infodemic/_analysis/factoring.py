@@ -5,13 +5,14 @@ symbols, which in a model nearly all do: such a factor divides every coefficient
 """
 
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import sympy
 from sympy.polys.rings import sring
 
 MOST_TERMS = 300
-MOST_OPERATIONS = 150
+_MOST_NODES = 400
 
 
 @lru_cache(maxsize=4096)
@@ -41,9 +42,14 @@ def expanded_terms(expr: Any) -> float:
     return expanded_terms(expr.base) ** min(int(expr.exp), 30) if expr.is_Pow and expr.exp.is_Integer else 1.0
 
 
+def is_within(expr: Any, nodes: int) -> bool:
+    """Stops counting at the limit: written out, an expression with shared parts can be exponentially long."""
+    return next(islice(sympy.preorder_traversal(expr), nodes, None), None) is None
+
+
 def tidy(expr: Any) -> Any:
     """The expression as a ratio of products, if that is no longer."""
-    if expr.is_Atom or sympy.count_ops(expr) > MOST_OPERATIONS or expr.has(sympy.nan, sympy.zoo):
+    if expr.is_Atom or not is_within(expr, _MOST_NODES) or expr.has(sympy.nan, sympy.zoo):
         return expr
     parts = expr.as_numer_denom()
     if max(map(expanded_terms, parts)) > 10 * MOST_TERMS:

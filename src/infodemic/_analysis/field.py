@@ -55,7 +55,7 @@ class Field:
             self.low[i], self.high[i], self.size[i] = low, high, high - low
 
         self.velocity = compile_function(self.names, tuple(rates.values()))
-        self.laws = conserved(self.velocity(self.scatter(4 * self.n + 40, np.random.default_rng(0))))
+        self.laws = conserved(self.velocity(self.scatter(4 * self.n + 400, np.random.default_rng(0))))
         self.kept, self.basis = tangent_basis(self.laws, self.start[: self.n])
         totals = [combination(law, start) for law in self.laws]
         sums = [combination(law, self.symbols) for law in self.laws]
@@ -142,6 +142,11 @@ class Field:
 
     def jacobian(self, points: Array) -> Array:
         return _flushed(self.expansion(points)[..., : self.n, 1 : self.n + 1])
+
+    def jumps_at(self, point: Array) -> bool:
+        """Whether a rate leaps as soon as an empty compartment is not, as `20 * (I > 0)` does."""
+        inside = np.where(self.is_bounded & (point == 0), _JUST_INSIDE, point)
+        return bool((np.abs(self.velocity(inside) - self.velocity(point)) > 1e-12 * self.size[: self.n]).any())
 
     def reduced(self, points: Array) -> Array:
         """The Jacobian with the conserved totals removed."""

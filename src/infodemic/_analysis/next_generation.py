@@ -77,9 +77,13 @@ class NextGeneration:
         new, transfer = (self._at(matrix, values) for matrix in self.matrices_for(values))
         if (new < 0).any() or (transfer - np.diag(np.diag(transfer)) > 0).any():
             notes.append("a flow runs backwards here, so rely on the growth rate")
+        rates = [self._equations.rates[name] for name in self.infected]
+        without, few = (np.array(evaluate(rates, {**values, **dict.fromkeys(self.infected, x)})) for x in (0.0, 1e-60))
+        if (np.abs(few - without) > 1e-12).any():
+            notes.append("a rate leaps with the first case, so this number does not decide invasion")
         if others := [name for name in self._equations.rates if name not in self.infected]:
-            inflows = jacobian([self._equations.rates[name] for name in self.infected], map(symbol, others))
-            feeds = (self._at(inflows, {**values, **dict.fromkeys(self.infected, 0.0)}) > 0).any(axis=0)
+            inflows = jacobian(rates, map(symbol, others))
+            feeds = (self._at(inflows, {**values, **dict.fromkeys(self.infected, 0.0)}) > 1e-20).any(axis=0)
             if sources := [name for name, fed in zip(others, np.asarray(feeds), strict=True) if fed]:
                 notes.append(f"{', '.join(sources)} can also start it, which this number does not count")
         return notes

@@ -45,8 +45,8 @@ class NormalForm:
             return np.nan
         terms = [
             self._form(at, q, q, q.conj()),
-            -2 * self._form(at, q, mean),
-            self._form(at, q.conj(), np.asarray(harmonic)),
+            -2 * self._form(at, q, mean.astype(complex)),
+            self._form(at, q.conj(), harmonic.astype(complex)),
         ]
         parts = np.array(terms) @ p / (p @ q) / (2 * frequency)
         total = float(parts.sum().real)

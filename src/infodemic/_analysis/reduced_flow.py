@@ -78,7 +78,7 @@ class Slow:
         floors[n:width][point[n:] == 0] = 1e-14
         with np.errstate(all="ignore"):
             run = solve_ivp(
-                velocity, (start, stop), y0, "DOP853", events=events, dense_output=True, rtol=1e-11, atol=floors
+                velocity, (start, stop), y0, "LSODA", events=events, dense_output=True, rtol=1e-12, atol=floors
             )
         fired = next((i for i, times in enumerate(run.t_events) if len(times)), None)
         if fired is None:

@@ -154,6 +154,8 @@ def describe(frozen: Frozen, system: Field, component: Component) -> Equilibrium
     spectra = [stability.with_zeros(values, zeros) for values in system.eigenvalues(points)]
     nearest = int(np.linalg.norm((points - system.start) / system.size, axis=1).argmin())
     stable, kind, extent = stability.verdict(spectra[nearest]), stability.kind(spectra[nearest]), None
+    if system.jumps_at(points[nearest]):
+        stable, kind = None, "not differentiable"
     if dimension:
         inner = spectra[1:-1] or spectra
         stable = False if all(stability.verdict(values) is False for values in inner) else None

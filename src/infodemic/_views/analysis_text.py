@@ -133,7 +133,7 @@ def summarise_plane(result: PhasePlane) -> str:
     basins, x, y = result.basins.values, result.x, result.y
     feasible = max((basins >= -1).sum(), 1)
     rows = [
-        [character(entry), entry.state[x], entry.state[y], f"{(basins == i).sum() / feasible:.1%}"]
+        [f"{i + 1}. {character(entry)}", entry.state[x], entry.state[y], f"{(basins == i).sum() / feasible:.1%}"]
         for i, entry in enumerate(result.equilibria)
     ]
     rows += [["none: a cycle, or not yet settled", "", "", f"{(basins == -1).sum() / feasible:.1%}"]] * int(

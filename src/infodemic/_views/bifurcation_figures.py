@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from infodemic._errors import InputError, suggestion
@@ -39,6 +39,7 @@ def _by_stability(ax: Axes, x: Any, y: Any, stable: NDArray[np.bool_], labels: S
 def _span(ax: Axes, low: float, high: float) -> None:
     if low > 0 and high >= 50 * low:
         ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set_xlim(low, high)
