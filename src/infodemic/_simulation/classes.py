@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from infodemic._data.networks import multiplex
-from infodemic._data.networks.degrees import Degrees
+from infodemic._data.networks.degrees import UNNAMED, Degrees
 from infodemic._data.networks.generators import Generator
 from infodemic._data.networks.graph import Network
 from infodemic._data.networks.reader import Source
@@ -39,7 +39,8 @@ def by_degree(layers: Sequence[str], sources: Mapping[str, Source], correlated: 
     groups: dict[object, dict[str, Degrees]] = {}
     for layer, source in others.items():
         table = source.degrees() if isinstance(source, Generator) else source
-        groups.setdefault(id(source) if isinstance(source, Generator) else source.name, {})[layer] = table
+        from_file = isinstance(source, Degrees) and source.name != UNNAMED
+        groups.setdefault(source.name if from_file else id(source), {})[layer] = table
     parts = [part for group in groups.values() for part in _from_tables(group)]
     distinct = {source.name: source for source in sources.values() if not isinstance(source, Generator)}
     notes = [f"{name}: {note}" for name, source in distinct.items() for note in source.notes]

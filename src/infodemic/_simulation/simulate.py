@@ -63,7 +63,7 @@ def simulate(
     check_options(method, options | {"discrete": discrete or None, "correlated": correlated or None})
     model, population = with_population(load(model), population)
     model = model._as_joint() if joint else model
-    grid = output_times(until, step, times)
+    grid = output_times(until, 1.0 if discrete and step is None and times is None else step, times)
     coords = {"time": ("time", grid, {"unit": model.time_unit} if model.time_unit else {})}
     attrs = provenance(model, method=method, population=population)
     rtol, atol = RTOL if rtol is None else rtol, ATOL if atol is None else atol

@@ -8,6 +8,7 @@ import numpy as np
 
 from infodemic._errors import InputError
 
+UNNAMED = "the degree table"
 SHARE_NAMES = ("p", "p k", "pk", "probability", "share", "fraction", "frequency", "count", "nodes")
 
 

@@ -1,6 +1,7 @@
 """From the columns of an edge list to a network."""
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def layer_names(path: Path) -> dict[str, str]:
     return {row[0]: row[1].strip() for row in rows if len(row) == 2}
 
 
-def _nodes(columns: Columns, roles: Roles) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _nodes(columns: Columns, roles: Roles, notes: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The labels, and the two ends of each row as positions among them."""
     ends = [columns.values[roles[role]] for role in ("source", "target")]
     for role, values in zip(("source", "target"), ends, strict=True):
@@ -33,14 +34,24 @@ def _nodes(columns: Columns, roles: Roles) -> tuple[np.ndarray, np.ndarray, np.n
     codes, labels = pd.factorize(np.concatenate(ends))
     if labels.dtype == object:
         # A spreadsheet or a column with blanks writes whole numbers as 7.0.
-        if all(label.removesuffix(".0").isdecimal() for label in labels):
-            merged, labels = pd.factorize(np.array([label.removesuffix(".0") for label in labels], dtype=object))
-            codes = merged[codes]
-        labels = typed_labels(labels)
+        ending = ".0" if all(label.removesuffix(".0").isdecimal() for label in labels) else ""
+        spelled = [unicodedata.normalize("NFC", label).removesuffix(ending) for label in labels]
+        merged, labels = pd.factorize(np.array(spelled, dtype=object))
+        codes, labels = merged[codes], typed_labels(labels)
+        _note_lookalikes(labels if labels.dtype == object else (), notes)
     if labels.dtype != object:
         order = np.argsort(labels)
         labels, codes = labels[order].astype(np.int64), np.argsort(order).astype(np.int32)[codes]
     return labels, codes[: len(ends[0])], codes[len(ends[0]) :]
+
+
+def _note_lookalikes(labels: Iterable[str], notes: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().strip("."), label)
+        if other != label:
+            notes.append(f"Labels such as {other!r} and {label!r} look alike, and were kept as different nodes.")
+            return
 
 
 def _weights(columns: Columns, column: int, decimal: str | None, notes: list[str]) -> np.ndarray:
@@ -73,7 +84,7 @@ def build(
         + ", ".join(f"'{titles[roles[role]]}' as the {role}" for role in ROLES if role in roles)
         + f"{f', and left out {listing(unused)}' * bool(unused)} (--columns overrides this)."
     )
-    labels, sources, targets = _nodes(columns, roles)
+    labels, sources, targets = _nodes(columns, roles, notes)
     weights = _weights(columns, roles["weight"], decimal, notes) if "weight" in roles else None
     if weights is None and "time" in roles and weighted:
         weights = np.ones(len(sources))

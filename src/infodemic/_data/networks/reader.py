@@ -13,7 +13,7 @@ from scipy import sparse
 from infodemic._data import limits
 from infodemic._data.decoding import unpack
 from infodemic._data.networks import edge_list, objects, rows
-from infodemic._data.networks.degrees import Degrees, degree_table
+from infodemic._data.networks.degrees import UNNAMED, Degrees, degree_table
 from infodemic._data.networks.generators import FAMILIES, Generator, generator
 from infodemic._data.networks.graph import Network
 from infodemic._data.networks.roles import degree_share, find_roles, given_roles
@@ -89,9 +89,7 @@ def read(source: Any, *, directed: bool = False, weighted: bool = True, **option
         return replace(source, weights=None) if isinstance(source, Network) and not weighted else source
     if is_degree_table(source):
         titles = list(map(str, source.keys()))
-        return degree_table(
-            "the degree table", dict(source.items()), titles[degree_share(titles) or 0], "row {}".format
-        )
+        return degree_table(UNNAMED, dict(source.items()), titles[degree_share(titles) or 0], "row {}".format)
     if hasattr(source, "adjacency"):
         return objects.from_networkx("the graph", source, weighted)
     if sparse.issparse(source) or isinstance(source, np.ndarray):

@@ -21,7 +21,8 @@ from infodemic._errors import InputError
 
 _LARGE = 1_000_000  # bytes from which a table of plain numbers is left to pandas
 _HEAD = 20_000
-_COMMENT = re.compile(r"^[ \t]*(?:[#%]|//)(?=[^\r\n]*(?:\r|\n|$))[^\r\n]*", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(?:[#%]|//).*", re.MULTILINE)
+_SPACED_COMMENT = re.compile(r"^[ \t]*(?:[#%]+|//)(?:[ \t].*|$)", re.MULTILINE)
 _ATTRIBUTES = re.compile(r"\{(?:'weight': ?([^,{}]+))?\}")  # as networkx.write_edgelist leaves them
 
 
@@ -72,10 +73,13 @@ def _text_columns(name: str, text: str, header: bool | None, separator: str | No
     if re.match(r"\s*(%%MatrixMarket|\*vertices|\*network|graph\s*\[|(strict )?(di)?graph\b.*\{)", text[:200], re.I):
         raise InputError(f"{name}: this is Matrix Market, Pajek, GML or DOT. Save it as an edge list or GraphML.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    comments = _COMMENT.findall(text)
+    # If #word starts rows among the data, or every row, it is a hashtag and no comment.
+    first_data = re.search(r"^[ \t]*[^#%/\s]", text, re.MULTILINE)
+    comment = _SPACED_COMMENT if not first_data or re.search(r"\n#\w", text[first_data.start() :]) else _COMMENT
+    comments = comment.findall(text)
     if comments:
         notes.append(f"Skipped {len(comments):,} line{'s' * (len(comments) > 1)} of comment.")
-    text = _ATTRIBUTES.sub(lambda match: match[1] or "1", _COMMENT.sub("", text))
+    text = _ATTRIBUTES.sub(lambda match: match[1] or "1", comment.sub("", text))
     rows, separator = split_text(name, text, separator, notes)
     return _tabulate(name, rows, separator, header, comments[:50], notes)
 
@@ -112,6 +116,8 @@ def _tabulate(
     if titled and width > len(titles):
         line = next(line for line, cells in body if any(cells[len(titles) :]))
         raise InputError(f"{name}, line {line}: this row has more cells than the header. Quote those with separators.")
+    if not titled:
+        _refuse_other_layouts(name, body, width)
     if not titled and header is None:
         notes.append("The file has no header (--header overrides this).")
     cells = np.array([(cells + [""] * width)[:width] for _, cells in body], dtype=object)
@@ -119,6 +125,17 @@ def _tabulate(
     kept = [n for n in range(width) if (titled and titles[n]) or (cells[:, n] != "").any()]
     table = Table(name, [titles[n] for n in kept], cells[:, kept], np.array([line for line, _ in body]), separator)
     return Columns(table, list(table.cells.T), titled)
+
+
+def _refuse_other_layouts(name: str, body: list[Row], width: int) -> None:
+    for line, cells in body:
+        if len(cells) < width:
+            raise InputError(
+                f"{name}, line {line}: this row has {len(cells)} cells, and another has {width}. Give each edge a "
+                "row of its own, all with the same columns; adjacency lists are not read."
+            )
+    if len(body) == width > 2 and all(cells[n] in ("0", "0.0") for n, (_, cells) in enumerate(body)):
+        raise InputError(f"{name}: this is an adjacency matrix. Save it as a list of edges, or pass it as an array.")
 
 
 def _first_row(rows: list[Row]) -> int:

@@ -4,16 +4,14 @@ Each channel has its own bins, whose ceilings are powers of two. A node is propo
 then accepted by its true hazard. So a node must move up as soon as its hazard does, but may move down later.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from infodemic._engine.loops.layout import Floats, Integers, signed
-from infodemic._engine.loops.layout import unsigned as _u
+from infodemic._engine.loops.layout import Floats, Integers
+from infodemic._engine.loops.lowlevel import inlined, signed
+from infodemic._engine.loops.lowlevel import unsigned as _u
 from infodemic._engine.native import compiled
 
 LEVELS = 256  # level 0 holds no node, and level n has the ceiling 2^(n - 128)
@@ -45,28 +43,12 @@ def new_bins(nodes: int, channels: int, contacts: int) -> Bins:
         rows=room[aligned : aligned + nodes * width].reshape(nodes, width),
         sizes=np.zeros((channels, LEVELS), dtype=np.int64),
         pages=np.empty((channels * LEVELS, per_bin), dtype=np.int32),
-        pool=np.empty(pages << PAGE_BITS, dtype=np.int32),
+        pool=np.zeros(pages << PAGE_BITS, dtype=np.int32),
         spare=np.append(pages, np.arange(pages)[::-1]).astype(np.int32),
         used=np.zeros((channels, LEVELS + 1), dtype=np.int64),
         is_used=np.zeros((channels, LEVELS), dtype=np.bool_),
         totals=np.zeros((channels, LEVELS)),
     )
-
-
-@intrinsic
-def prefetch(_typing: Any, array: Any, index: Any) -> Any:
-    """Start fetching an item, counted along the flattened array, that will be needed soon."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        hint = builder.module.declare_intrinsic(
-            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[word] * 3])
-        )
-        builder.call(hint, [builder.bitcast(builder.gep(data, [args[1]]), byte), word(0), word(3), word(1)])
-        return context.get_dummy_value()
-
-    return numba.void(array, numba.int64), generate
 
 
 @compiled
@@ -78,14 +60,14 @@ def level_of(bound: float) -> int:
     return max((bits - 1 >> 52) - 894, 1)
 
 
-@compiled
+@inlined
 def member(bins: Bins, channel: int, level: int, position: int) -> int:
     """Where in the pool a bin keeps one of its members."""
     page = signed(bins.pages[_u(channel * LEVELS + level), _u(position >> PAGE_BITS)])
     return page << PAGE_BITS | position & _PAGE_MASK
 
 
-@compiled
+@inlined
 def place(bins: Bins, node: int, channel: int, level: int) -> None:
     row, column = _u(node), _u(channel)
     old, position = bins.rows[row, column] & LEVELS - 1, bins.rows[row, column] >> 8
@@ -115,7 +97,7 @@ def place(bins: Bins, node: int, channel: int, level: int) -> None:
         bins.pool[_u(member(bins, channel, level, size))] = node
 
 
-@compiled
+@inlined
 def weigh(bins: Bins, channel: int) -> float:
     """The sum of a channel's ceilings. It is added up afresh, so no rounding builds up."""
     total, column = 0.0, _u(channel)
@@ -126,17 +108,22 @@ def weigh(bins: Bins, channel: int) -> float:
     return total
 
 
-@compiled
-def draw(bins: Bins, channel: int, which_bin: float, which_member: float) -> int:
-    """A node in proportion to its ceiling, from two uniform numbers. `weigh` must be up to date."""
+@inlined
+def choose_level(bins: Bins, channel: int, which: float) -> int:
+    """A bin in proportion to its weight, from a uniform number. `weigh` must be up to date."""
     column = _u(channel)
     last = bins.used[column, 0] - 1
-    target, chosen = which_bin * bins.totals[column, _u(last)], 1
+    target, chosen = which * bins.totals[column, _u(last)], 1
     for k in range(last):
         chosen += bins.totals[column, _u(k)] <= target
-    level = bins.used[column, _u(chosen)]
-    position = int(which_member * bins.sizes[column, _u(level)])
-    return signed(bins.pool[_u(member(bins, channel, level, position))])
+    return bins.used[column, _u(chosen)]
+
+
+@compiled
+def choose_position(size: int, which: float) -> int:
+    """A uniform position, if it is below `size`. Small changes in `size` seldom move it, so it can be foreseen."""
+    top = np.float64(size).view(np.int64) + (1 << 47) - 1 >> 47 << 47  # rounded up to six binary digits
+    return int(which * signed(top).view(np.float64))
 
 
 @compiled

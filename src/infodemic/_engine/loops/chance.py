@@ -5,11 +5,23 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from infodemic._engine.loops.layout import Floats, signed
-from infodemic._engine.loops.layout import unsigned as _u
+from infodemic._engine.loops.layout import Floats
+from infodemic._engine.loops.lowlevel import signed
+from infodemic._engine.loops.lowlevel import unsigned as _u
 from infodemic._engine.native import compiled
 
 Stream = NDArray[np.uint64]
+
+
+def _ziggurat() -> Floats:
+    """The widths of 256 layers of equal area that cover exp(-x). The lowest also holds the tail."""
+    edges = [1 + (tail := 7.69711747013104972), tail]
+    while len(edges) < 256:
+        edges.append(-math.log(math.exp(-edges[-1]) + edges[0] * math.exp(-tail) / edges[-1]))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat()
 
 
 @compiled
@@ -46,8 +58,20 @@ def uniform(stream: Stream) -> float:
 
 
 @compiled
+def _beyond_edge(stream: Stream, layer: int, value: float) -> float:
+    if layer == 0:
+        return _EDGES[1] - math.log(uniform(stream))
+    low, high = math.exp(-_EDGES[layer]), math.exp(-_EDGES[layer + 1])
+    return value if low + uniform(stream) * (high - low) < math.exp(-value) else -math.log(uniform(stream))
+
+
+@compiled
 def exponential(stream: Stream) -> float:
-    return -math.log(uniform(stream))
+    """By Marsaglia and Tsang's ziggurat, which seldom needs a logarithm."""
+    bits = _bits(stream)
+    layer = bits & _u(255)
+    value = (float(signed(bits >> _u(12))) + 0.5) * 2.0**-52 * _EDGES[layer]
+    return value if value < _EDGES[layer + _u(1)] else _beyond_edge(stream, signed(layer), value)
 
 
 @compiled

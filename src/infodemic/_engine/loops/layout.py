@@ -1,6 +1,6 @@
 """What the loops and a model's own code agree on: the slots of the work array, and how a step can end."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# Numba compiles a function again for each type of integer, and checks a signed index for being negative.
-signed: Any = np.int64
-unsigned: Any = np.uint64
 
 COMMON = (
     "t",
@@ -28,9 +25,10 @@ COMMON = (
     "clock:culprit",  # the index of what failed
     "clock:nowhere",  # absorbs the padding of tables
     "clock:step_end",  # of the synchronous step under way
+    "clock:unsorted",  # whether nodes have changed without their bins
 )
 T, HORIZON, OUTPUT, CHANGE, SIZE, LONGEST, TOLERANCE, SLACK, FIRED, STALLS, STEPS, EVENTS, CULPRIT = range(13)
-NOWHERE, STEP_END = 13, 14
+NOWHERE, STEP_END, UNSORTED = 13, 14, 15
 
 # Bits of what the function `rates` returns.
 DUE, INVALID, STALE = 1, 2, 4
@@ -56,7 +54,7 @@ class Plan(NamedTuple):
     n_timed: int  # the first guards are linear in time and depend on nothing else that moves
     n_states: int
     n_results: int
-    continuous: bool  # whether anything changes between jumps
+    continuous: int  # whether anything changes between jumps
     counts: int
     wanted: int  # the counts that an event asks for; NaN where it leaves them alone
     tallies: int

@@ -1,6 +1,6 @@
 """Head counts in a well-mixed population: Gillespie's direct method, and leaps over many events."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from infodemic._engine.loops import layout as at
 from infodemic._engine.loops.chance import Stream, exponential, pick, poisson, uniform
 from infodemic._engine.loops.clock import arrive, begin, fail, finish, reach_horizon, round_wanted
 from infodemic._engine.loops.drift import drift
-from infodemic._engine.loops.layout import Batch, Floats, Integers, Plan, Sums, signed
-from infodemic._engine.loops.layout import unsigned as _u
+from infodemic._engine.loops.layout import Batch, Floats, Integers, Plan, Sums
+from infodemic._engine.loops.lowlevel import inlined, pointer_to, signed
+from infodemic._engine.loops.lowlevel import unsigned as _u
 from infodemic._engine.native import call, compiled, entrance
 
 MOST_PEOPLE = 2.0**53  # beyond this a count cannot change by one
@@ -28,24 +29,28 @@ class Moves(NamedTuple):
     intensities: Floats  # scratch, one for each channel
 
 
-@compiled
-def _fire(plan: Plan, moves: Moves, stream: Stream, work: Floats, total: float) -> int:
-    """Make one jump. Gives its channel if that took someone from an empty compartment, and otherwise -1."""
-    channel = _u(pick(work, plan.running_totals, plan.n_channels - 1, uniform(stream) * total))
-    lowest = 0.0
+Run = Any  # a pointer to the plan, the sums, the batch and the moves
+
+
+@inlined
+def _fire(plan: Plan, moves: Moves, stream: Stream, work: Floats, total: float) -> bool:
+    """Make one jump. False if it took someone from an empty compartment."""
+    channel, sound = pick(work, plan.running_totals, plan.n_channels - 1, uniform(stream) * total), True
     for k in range(moves.slots.shape[1]):
-        slot = _u(moves.slots[channel, k])
-        work[slot] += moves.amounts[channel, k]
-        lowest = min(lowest, work[slot])
-    return signed(channel) if lowest < 0 else -1
+        slot = _u(moves.slots[_u(channel), k])
+        work[slot] += moves.amounts[_u(channel), k]
+        if work[slot] < 0:
+            work[at.CULPRIT], sound = channel, False
+    return sound
 
 
 @compiled
-def _burst(plan: Plan, moves: Moves, stream: Stream, work: Floats, most: int) -> int:
+def _burst(run: Run, work: Floats, most: int) -> int:
     """Up to `most` jumps while rates are constant between them. Gives FIRE if the next is beyond the horizon."""
+    plan, _, batch, moves = run[0]
     now, left, horizon = work[at.T], work[plan.states], work[at.HORIZON]
     rates, last = plan.rates, _u(plan.running_totals + plan.n_channels - 1)
-    slots, amounts, first, others = moves.slots, moves.amounts, plan.running_totals, plan.n_channels - 1
+    stream = batch.stream
     status, done = at.GO, 0
     while done < most:
         flags = call(rates, work, 0)
@@ -57,13 +62,8 @@ def _burst(plan: Plan, moves: Moves, stream: Stream, work: Floats, most: int) ->
         if not then < horizon:
             left, status = max(left - total * (horizon - now), 1e-300), at.FIRE
             break
-        # As `_fire`, written out: a call here would cost a third of the speed.
-        channel = _u(pick(work, first, others, uniform(stream) * total))
-        for k in range(slots.shape[1]):
-            slot = _u(slots[channel, k])
-            work[slot] += amounts[channel, k]
-            if work[slot] < 0:
-                status, most = fail(work, at.EMPTY, signed(channel)), 0
+        if not _fire(plan, moves, stream, work, total):
+            status, most = at.EMPTY, 0
         now, left, done = then, exponential(stream), done + 1
     work[at.T], work[plan.states] = now, left
     work[at.STEPS] += done
@@ -72,15 +72,22 @@ def _burst(plan: Plan, moves: Moves, stream: Stream, work: Floats, most: int) ->
 
 
 @compiled
-def _exact(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats, most: int) -> int:
+def _drift(run: Run, work: Floats, longest: float) -> int:
+    plan, sums, batch, _ = run[0]
+    return drift(plan, sums, batch.stages, work, longest)
+
+
+@compiled
+def _exact(run: Run, work: Floats, most: int) -> int:
+    plan, sums, batch, moves = run[0]
     if not plan.continuous:
-        status = _burst(plan, moves, batch.stream, work, most)
+        status = _burst(run, work, most)
         if status == at.FIRE:
             reach_horizon(plan, sums, work)
             return at.STOP
         return status
     work[at.STEPS] += 1
-    status = drift(plan, sums, batch.stages, work, np.inf)
+    status = _drift(run, work, np.inf)
     if status != at.STOP and call(plan.rates, work, 0) & at.INVALID:
         return at.BAD_RATE
     if status != at.FIRE:
@@ -89,14 +96,14 @@ def _exact(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats, mos
     total = work[plan.running_totals + plan.n_channels - 1]
     if total > 0:
         work[at.EVENTS] += 1
-        channel = _fire(plan, moves, batch.stream, work, total)
-        if channel >= 0:
-            return fail(work, at.EMPTY, channel)
+        if not _fire(plan, moves, batch.stream, work, total):
+            return at.EMPTY
     return at.STOP if plan.n_guards + plan.n_events else at.GO
 
 
 @compiled
-def _settle(plan: Plan, sums: Sums, batch: Batch, work: Floats) -> int:
+def _settle(run: Run, work: Floats) -> int:
+    plan, sums, batch, _ = run[0]
     while True:
         status = arrive(plan, sums, batch, work)
         if status == at.RESET:
@@ -115,8 +122,9 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @compiled
-def _leap_size(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats) -> float:
+def _leap_size(run: Run, work: Floats) -> float:
     """A time in which no count or rate is expected to change by more than its share, or 0 if it holds few events."""
+    plan, _, _, moves = run[0]
     total, start, saved = work[plan.running_totals + plan.n_channels - 1], work[at.T], moves.saved
     # Traffic in both directions counts: were it the net flow, a leap could outlast the fluctuations it samples.
     for slot in moves.watched:
@@ -131,7 +139,7 @@ def _leap_size(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats)
     while size * total >= _LEAST_LEAP:
         if plan.continuous:
             work[plan.states] = 4 * size * total
-            failed = drift(plan, sums, batch.stages, work, size) >= at.FAILED
+            failed = _drift(run, work, size) >= at.FAILED
             size, saved[at.SIZE] = 0.0 if failed else work[at.T] - start, work[at.SIZE]
             for j in range(plan.n_guards):  # a switch at the very end does not bear on this leap
                 work[plan.sides + j] = saved[plan.sides + j]
@@ -152,9 +160,10 @@ def _leap_size(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats)
 
 
 @compiled
-def _half_leap(plan: Plan, moves: Moves, stream: Stream, work: Floats, size: float) -> None:
+def _half_leap(run: Run, work: Floats, size: float) -> None:
+    plan, _, batch, moves = run[0]
     for channel in range(plan.n_channels):
-        count = poisson(stream, moves.intensities[channel] * size) if moves.intensities[channel] > 0 else 0.0
+        count = poisson(batch.stream, moves.intensities[channel] * size) if moves.intensities[channel] > 0 else 0.0
         for k in range(moves.slots.shape[1]):
             if moves.amounts[channel, k] < 0:
                 count = min(count, work[moves.slots[channel, k]])
@@ -164,8 +173,9 @@ def _half_leap(plan: Plan, moves: Moves, stream: Stream, work: Floats, size: flo
 
 
 @compiled
-def _coast(plan: Plan, sums: Sums, batch: Batch, work: Floats, end: float) -> int:
+def _coast(run: Run, work: Floats, end: float) -> int:
     """Let time pass until `end` with the counts held."""
+    plan = run[0][0]
     if not plan.continuous:
         work[at.T] = end
         return at.GO
@@ -173,21 +183,22 @@ def _coast(plan: Plan, sums: Sums, batch: Batch, work: Floats, end: float) -> in
     while work[at.T] < end and status == at.GO:
         horizon = work[at.HORIZON]
         work[plan.states], work[at.HORIZON] = np.inf, min(end, horizon)
-        status = drift(plan, sums, batch.stages, work, np.inf)
+        status = _drift(run, work, np.inf)
         work[at.HORIZON] = horizon
         if status == at.STOP:
-            status = _settle(plan, sums, batch, work) if work[at.T] < end else at.GO
+            status = _settle(run, work) if work[at.T] < end else at.GO
     work[plan.states] = left
     return status
 
 
 @compiled
-def _leap(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats) -> int:
+def _leap(run: Run, work: Floats) -> int:
+    plan, sums, _, moves = run[0]
     if call(plan.rates, work, 0) & at.INVALID:
         return at.BAD_RATE
-    start, horizon, size = work[at.T], work[at.HORIZON], _leap_size(plan, sums, batch, moves, work)
+    start, horizon, size = work[at.T], work[at.HORIZON], _leap_size(run, work)
     if size == 0:
-        status = _exact(plan, sums, batch, moves, work, 5 * _LEAST_LEAP)
+        status = _exact(run, work, signed(5 * _LEAST_LEAP))
         return at.STOP if status == at.GO and plan.n_events else status
     work[at.STEPS] += _LEAST_LEAP
     end = horizon if start + size >= horizon * (1 - 1e-15) else start + size
@@ -200,10 +211,10 @@ def _leap(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats) -> i
                 # Anderson and Mattingly's two stages, which get means and variances right to second order.
                 rate = work[plan.channels + channel]
                 moves.intensities[channel] = 2 * rate - moves.intensities[channel] if quarter else rate
-        status = _coast(plan, sums, batch, work, end if quarter == 3 else start + size * (quarter + 1) / 4)
+        status = _coast(run, work, end if quarter == 3 else start + size * (quarter + 1) / 4)
         if status == at.GO and quarter % 2 == 0:
-            _half_leap(plan, moves, batch.stream, work, size / 2)
-            status = _settle(plan, sums, batch, work) if plan.n_timed < plan.n_guards else at.GO
+            _half_leap(run, work, size / 2)
+            status = _settle(run, work) if plan.n_timed < plan.n_guards else at.GO
         if status != at.GO:
             return status
     if end == horizon and not plan.continuous:
@@ -217,6 +228,7 @@ def _leap(plan: Plan, sums: Sums, batch: Batch, moves: Moves, work: Floats) -> i
 @entrance
 def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, moves: Moves, budget: float) -> int:
     """Go on with the batch for about `budget` steps. Gives DONE, PAUSED or a failure."""
+    run = pointer_to((plan, sums, batch, moves))
     while batch.progress[at.RUN] < len(batch.results):
         status = at.GO
         if not batch.progress[at.STARTED]:
@@ -225,7 +237,7 @@ def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, moves: Moves, bu
         while status != at.DONE:
             before = work[at.STEPS]
             if status == at.STOP:
-                status = _settle(plan, sums, batch, work)
+                status = _settle(run, work)
             elif status != at.GO:
                 return status
             elif before >= batch.limit:
@@ -233,9 +245,9 @@ def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, moves: Moves, bu
             elif budget <= 0:
                 return at.PAUSED
             elif moves.leap:
-                status = _leap(plan, sums, batch, moves, work)
+                status = _leap(run, work)
             else:
-                status = _exact(plan, sums, batch, moves, work, int(min(_BURST, batch.limit - before)))
+                status = _exact(run, work, int(min(_BURST, batch.limit - before)))
             budget -= 10 + work[at.STEPS] - before
         finish(batch, work)
     return at.DONE

@@ -3,34 +3,88 @@
 import numpy as np
 
 from infodemic._engine.loops import layout as at
-from infodemic._engine.loops.bins import CEILINGS, LEVELS, Bins, draw, prefetch, weigh
+from infodemic._engine.loops.bins import CEILINGS, LEVELS, Bins, choose_level, choose_position, member, weigh
 from infodemic._engine.loops.chance import Stream, exponential, pick, uniform
 from infodemic._engine.loops.clock import begin, fail, finish, reach_horizon
 from infodemic._engine.loops.drift import drift
-from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums, signed
-from infodemic._engine.loops.layout import unsigned as _u
-from infodemic._engine.loops.nodes import Graphs, Nodes, Rules, load_contacts, move, populate, rebin, rebin_all, settle
+from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
+from infodemic._engine.loops.lowlevel import inlined, pointer_to, prefetch, signed
+from infodemic._engine.loops.lowlevel import unsigned as _u
+from infodemic._engine.loops.nodes import (
+    AHEAD,
+    Graphs,
+    Nodes,
+    Rules,
+    World,
+    change,
+    load_contacts,
+    populate,
+    rebin,
+    rebin_all,
+    settle,
+)
 from infodemic._engine.native import call, compiled, entrance
 
 _BURST = 50_000
+_CACHED = 8000  # nodes
 
 
-@compiled
+@inlined
 def _weigh_all(rules: Rules, bins: Bins, work: Floats) -> None:
     for channel in range(len(bins.sizes)):
         work[_u(rules.first_weight + channel)] = weigh(bins, channel)
 
 
 @compiled
-def _proposals(
-    plan: Plan, graphs: Graphs, rules: Rules, nodes: Nodes, bins: Bins, work: Floats, stream: Stream, timed: bool
-) -> int:
+def _draw(first: int, world: World, work: Floats, stream: Stream, total: float) -> int:
+    """A node in proportion to its ceilings.
+
+    On a large graph most time goes in waiting for memory. So the random numbers are drawn a few proposals early,
+    and what they are likely to choose is fetched meanwhile. A wrong guess costs time, and changes nothing.
+    """
+    graphs, _, nodes, bins = world[0]
+    offsets, neighbours = graphs.offsets, graphs.neighbours
+    tickets, guesses, others = nodes.tickets, nodes.guesses, len(bins.sizes) - 1
+    turn = _u(guesses[AHEAD])
+    guesses[AHEAD] = (turn + _u(1)) % _u(AHEAD)
+    channel = pick(work, first, others, tickets[turn, 0] * total)
+    level = choose_level(bins, channel, tickets[turn, 1])
+    size = bins.sizes[_u(channel), _u(level)]
+    position = choose_position(size, tickets[turn, 2])
+    position = position if position < size else int(uniform(stream) * size)
+    node = signed(bins.pool[_u(member(bins, channel, level, position))])
+    for k in range(0 if others else 1, 3):
+        tickets[turn, k] = uniform(stream)
+    if len(nodes.states) > _CACHED:
+        channel = pick(work, first, others, tickets[turn, 0] * total)
+        level = choose_level(bins, channel, tickets[turn, 1])
+        size = bins.sizes[_u(channel), _u(level)]
+        guesses[turn] = member(bins, channel, level, min(choose_position(size, tickets[turn, 2]), size - 1))
+        prefetch(bins.pool, guesses[turn])
+        later, sooner, soonest = (turn + _u(3)) % _u(AHEAD), (turn + _u(2)) % _u(AHEAD), (turn + _u(1)) % _u(AHEAD)
+        guesses[later] = bins.pool[_u(guesses[later])]
+        prefetch(bins.rows, guesses[later] * bins.rows.shape[1])
+        prefetch(nodes.states, guesses[later])
+        for layer in range(len(offsets)):
+            prefetch(offsets, layer * offsets.shape[1] + guesses[later])
+            edge = offsets[_u(layer), _u(guesses[sooner])]
+            prefetch(neighbours, edge)
+            prefetch(neighbours, edge + 12)
+            edge, stop = offsets[_u(layer), _u(guesses[soonest])], offsets[_u(layer), _u(guesses[soonest] + 1)]
+            for k in range(8 if stop > edge else 0):
+                prefetch(bins.rows, neighbours[_u(min(edge + k, stop - 1))] * bins.rows.shape[1])
+    return node
+
+
+@compiled
+def _proposals(plan: Plan, world: World, work: Floats, stream: Stream, timed: bool) -> int:
     """Propose nodes until the horizon, which gives FIRE, or only one if its time is not `timed` here but given."""
+    _, rules, nodes, bins = world[0]
     for _ in range(_BURST if timed else 1):
         _weigh_all(rules, bins, work)
         flags = call(plan.rates, work, 0)
-        if flags and (timed or flags & at.INVALID):
-            return at.BAD_RATE if flags == at.INVALID or not timed else at.STOP
+        if flags:
+            return at.BAD_RATE if flags == at.INVALID else at.STOP
         total = work[_u(plan.running_totals + plan.n_channels - 1)]
         if timed:
             then = work[at.T] + work[_u(plan.states)] / total
@@ -39,10 +93,7 @@ def _proposals(
                 return at.FIRE
             work[at.T] = then
         if total > 0:
-            channel = pick(work, plan.running_totals, plan.n_channels - 1, uniform(stream) * total)
-            node = draw(bins, channel, uniform(stream), uniform(stream))
-            for layer in range(len(rules.strides)):
-                prefetch(graphs.offsets, layer * graphs.offsets.shape[1] + node)
+            node = _draw(plan.running_totals, world, work, stream, total)
         work[_u(plan.states)] = exponential(stream)
         if not total > 0:
             break
@@ -55,31 +106,14 @@ def _proposals(
         if call(rules.hazards[state], work, 0):
             return fail(work, at.BAD_HAZARD, node)
         option = pick(work, rules.first_option, rules.n_options[state], uniform(stream) * ceiling)
-        if option == rules.n_options[state]:
-            sound = rebin(rules, nodes, bins, work, node)
-        else:
+        nodes.pending[0], pending = node, 1  # a node that is passed over moves down, if it can
+        if option < rules.n_options[state]:
             work[_u(rules.tallies[state, _u(option)])] += 1
             work[at.EVENTS] += 1
-            sound = move(plan, graphs, rules, nodes, bins, work, node, rules.targets[state, _u(option)])
-        if not sound:
+            pending = change(world, work, node, rules.targets[state, _u(option)])
+        if not rebin(world, work, pending):
             return at.BAD_HAZARD
     return at.GO
-
-
-@compiled
-def _continue(
-    plan: Plan, sums: Sums, batch: Batch, work: Floats, graphs: Graphs, rules: Rules, nodes: Nodes, bins: Bins
-) -> int:
-    if plan.continuous:
-        _weigh_all(rules, bins, work)
-        status = drift(plan, sums, batch.stages, work, np.inf)
-        work[at.STEPS] += status != at.FIRE
-        if status != at.FIRE:
-            return status
-    status = _proposals(plan, graphs, rules, nodes, bins, work, batch.stream, not plan.continuous)
-    if status == at.FIRE:
-        reach_horizon(plan, sums, work)
-    return at.STOP if status == at.FIRE or (status == at.GO and plan.continuous) else status
 
 
 @entrance
@@ -95,20 +129,20 @@ def advance(
     budget: float,
 ) -> int:
     """Go on with the batch for about `budget` events. Gives DONE, PAUSED or a failure."""
+    world = pointer_to((graphs, rules, nodes, bins))
     while batch.progress[at.RUN] < len(batch.results):
-        status, fresh = at.GO, not batch.progress[at.STARTED]
-        if fresh:
+        status = at.GO
+        if not batch.progress[at.STARTED]:
             begin(plan, batch, work)
-            populate(plan, graphs, rules, nodes, bins, work, batch.stream)
-            call(rules.refresh, work, 0)
+            populate(world, work, batch.stream)
             status = at.STOP
         while status != at.DONE:
             before = work[at.EVENTS]
             if status == at.STOP:
-                status = settle(plan, sums, batch, work, graphs, rules, nodes, bins)
-                if status == at.GO and (fresh or call(plan.rates, work, 0) & at.STALE):
-                    status = at.GO if rebin_all(rules, nodes, bins, work) else at.BAD_HAZARD
-                    budget, fresh = budget - len(nodes.states) / 10, False
+                status = settle(plan, sums, batch, work, world)
+                if status == at.GO and (work[at.UNSORTED] or call(plan.rates, work, 0) & at.STALE):
+                    status = at.GO if rebin_all(world, work) else at.BAD_HAZARD
+                    budget -= len(nodes.states) / 10
             elif status != at.GO:
                 return status
             elif before + work[at.STEPS] >= batch.limit:
@@ -116,16 +150,26 @@ def advance(
             elif budget <= 0:
                 return at.PAUSED
             else:
-                status = _continue(plan, sums, batch, work, graphs, rules, nodes, bins)
-                budget -= _BURST if status == at.GO and not plan.continuous else 0
+                if plan.continuous:
+                    _weigh_all(rules, bins, work)
+                    status = drift(plan, sums, batch.stages, work, np.inf)
+                    work[at.STEPS] += status != at.FIRE
+                if status == at.FIRE or not plan.continuous:
+                    status = _proposals(plan, world, work, batch.stream, not plan.continuous)
+                    budget -= _BURST if status == at.GO and not plan.continuous else 0
+                    if status == at.FIRE:
+                        reach_horizon(plan, sums, work)
+                    if status == at.FIRE or (status == at.GO and plan.continuous):
+                        status = at.STOP
             budget -= 2 + work[at.EVENTS] - before
         finish(batch, work)
     return at.DONE
 
 
 @compiled
-def _draw_step(rules: Rules, nodes: Nodes, bins: Bins, work: Floats, stream: Stream, node: int) -> bool:
+def _draw_step(world: World, work: Floats, stream: Stream, node: int) -> bool:
     """Choose a node's next state. Each option has its own draw; of rivals, one that changes more layers wins."""
+    _, rules, nodes, bins = world[0]
     state = nodes.states[node]
     load_contacts(rules, bins, work, node)
     if call(rules.hazards[state], work, 0):
@@ -171,11 +215,12 @@ def advance_in_steps(
     budget: float,
 ) -> int:
     """As `advance`, for the synchronous process. A step is drawn at its start, and takes effect at its end."""
+    world = pointer_to((graphs, rules, nodes, bins))
     while batch.progress[at.RUN] < len(batch.results):
         if not batch.progress[at.STARTED]:
             begin(plan, batch, work)
-            populate(plan, graphs, rules, nodes, bins, work, batch.stream)
-        status = settle(plan, sums, batch, work, graphs, rules, nodes, bins)
+            populate(world, work, batch.stream)
+        status = settle(plan, sums, batch, work, world)
         while status == at.GO:
             if work[at.EVENTS] + work[at.STEPS] >= batch.limit:
                 return at.LIMIT
@@ -186,7 +231,7 @@ def advance_in_steps(
             if work[at.T] == np.floor(work[at.T]) and work[at.T] >= work[at.STEP_END]:
                 work[at.STEP_END] = work[at.T] + 1
                 for node in range(len(nodes.states)):
-                    if not _draw_step(rules, nodes, bins, work, batch.stream, node):
+                    if not _draw_step(world, work, batch.stream, node):
                         return fail(work, at.BAD_CHANCE, node)
             work[at.HORIZON] = min(work[at.HORIZON], work[at.STEP_END])
             while plan.continuous and status == at.GO:
@@ -198,8 +243,8 @@ def advance_in_steps(
             if work[at.T] == work[at.STEP_END]:
                 for node in range(len(nodes.states)):
                     if nodes.next_states[node] != nodes.states[node]:
-                        move(plan, graphs, rules, nodes, bins, work, node, signed(nodes.next_states[node]))
-            status = settle(plan, sums, batch, work, graphs, rules, nodes, bins)
+                        change(world, work, node, signed(nodes.next_states[node]))
+            status = settle(plan, sums, batch, work, world)
         if status != at.DONE:
             return status
         finish(batch, work)

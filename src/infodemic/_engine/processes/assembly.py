@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -93,6 +94,12 @@ class Assembly:
         """The expressions in slots. Each test that can flip between jumps reads its side from a slot."""
         latched = self._switches.latch(substitute(exprs, self._units))
         return substitute(latched if self.fluid else _forgiving(latched, set(self.people)), self._smooth)
+
+    def prepare_with(self, exprs: Iterable[Expr], values: Mapping[str, Any]) -> list[Expr]:
+        """As `prepare`, with what stays constant made a number, so that the code does only what it must."""
+        moving = {*self.process.compartments, *self.people, *self.process.variables, *self.process.changing}
+        numbers = {symbol(name): number(float(value)) for name, value in values.items() if name not in moving}
+        return substitute(self.prepare(substitute(exprs, numbers)), numbers)
 
     def slot(self, name: str) -> int:
         if name not in self.slots:
@@ -217,7 +224,7 @@ class Assembly:
             n_guards=len(self.guards),
             n_timed=self.n_timed,
             n_results=len(process.outputs),
-            continuous=bool(self.fluid or self.variables or smooth or self.n_timed < len(self.guards)),
+            continuous=int(bool(self.fluid or self.variables or smooth or self.n_timed < len(self.guards))),
             **self.regions,
             **{name: self.code.address(name) for name in ("rates", "probe", "report")},
             classes=self.code.address("classes") if self.fluid else 0,

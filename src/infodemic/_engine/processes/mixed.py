@@ -38,7 +38,7 @@ class Mixed:
             per_person, move = self._in_people(part)
             rates.append(multiply(number(1 / per_person), part.rate))
             moves.append(move | ({tally(part.flow): per_person} if part.flow in tallies else {}))
-        assembly.lay_out(assembly.prepare(rates))
+        assembly.lay_out(assembly.prepare_with(rates, values))
         self.machine = Machine(model, assembly, assembly.finish(), times)
         self.image = self.machine.image(values)
         self._slots = np.full((len(assembly.channels), max(map(len, moves), default=0)), layout.NOWHERE, dtype=np.int64)

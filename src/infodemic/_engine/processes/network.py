@@ -9,7 +9,7 @@ import numpy as np
 from infodemic._engine.loops import layout, network
 from infodemic._engine.loops.bins import new_bins
 from infodemic._engine.loops.layout import Batch, Floats, Integers
-from infodemic._engine.loops.nodes import Graphs, Nodes, Rules
+from infodemic._engine.loops.nodes import AHEAD, Graphs, Nodes, Rules
 from infodemic._engine.processes import failures, terms
 from infodemic._engine.processes.assembly import Assembly, count, integers, returns
 from infodemic._engine.processes.local import LocalModel, contacts, is_local
@@ -71,14 +71,9 @@ class NodeProcess:
         self.follows_counts = bool(set(names_in(*self.contexts)) & set(assembly.people))
 
     def _options(self, combination: tuple[str, ...], values: Mapping[str, Any]) -> list[tuple[str, Expr, int]]:
-        """What is constant becomes a number, so that the code for a node does only what it must."""
-        process = self.local.process
-        moving = {*process.compartments, *process.variables, *process.changing}
-        numbers = {symbol(k): number(float(value)) for k, value in values.items() if k not in moving}
         options = []
         for flow, hazard, outcome in self.local.options(combination):
-            (hazard,) = self.assembly.prepare(substitute([hazard], numbers))
-            (hazard,) = rewrite(substitute([hazard], numbers), terms.cheaper_power)
+            (hazard,) = rewrite(self.assembly.prepare_with([hazard], values), terms.cheaper_power)
             if hazard is not ZERO:
                 options.append((flow, hazard, self.combinations.index(outcome)))
         return options
@@ -146,6 +141,8 @@ class NodeProcess:
             strides=integers(math.prod(sizes[layer + 1 :]) for layer in range(len(sizes))),
             columns=integers(columns.get(name, -1) for name in names),
             watches=watches,
+            is_watched=watches.any(axis=2),
+            first_count=self.machine.plan.counts,
             top_compartments=integers(names.index(name) for name, _ in self.local.tops),
             bounds=assembly.addresses(f"bounds{state}" for state in states),
             hazards=assembly.addresses(f"hazards{state}" for state in states),
@@ -173,6 +170,9 @@ class NodeProcess:
             states=np.zeros(size, dtype=np.uint16),
             next_states=np.zeros(size, dtype=np.uint16),
             pending=np.empty(2 * widest + 2, dtype=np.int32),
+            moves=np.empty(((2 * widest + 2) * len(self.factors) + 1, 3), dtype=np.int64),
+            tickets=np.zeros((AHEAD, 3)),
+            guesses=np.zeros(AHEAD + 1, dtype=np.int64),
             left=np.zeros(2 * len(self.rules.columns), dtype=np.int64),
             groups=groups,
             seen=seen,
