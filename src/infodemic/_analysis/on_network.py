@@ -15,6 +15,7 @@ from infodemic._analysis.steady_states import Equilibria, Equilibrium
 from infodemic._data.networks.graph import Network
 from infodemic._engine.processes.field import Field
 from infodemic._engine.processes.local import LocalModel
+from infodemic._errors import InputError
 from infodemic._simulation import classes
 from infodemic._simulation.mean_field import starting_values
 from infodemic._simulation.steady import generation, search
@@ -33,6 +34,8 @@ class GraphThreshold(Threshold):
 
 class OnNetwork:
     def __init__(self, frozen: Frozen, network: Any, correlated: bool) -> None:
+        if network is None:
+            raise InputError("correlated (--correlated) applies to a network. Give one, or leave it out.")
         self.frozen, self.model = frozen, frozen.model
         self.local = LocalModel(self.model, "mean-field", frozen.values)
         self.sources = classes.sources_for(self.local, network)

@@ -1,11 +1,27 @@
 """A network as text and as a table."""
 
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 import xarray as xr
 
 from infodemic._data.networks.degrees import Degrees
 from infodemic._data.networks.graph import Network
 from infodemic._views.text import table
+
+if TYPE_CHECKING:
+    from infodemic._analysis.steady_states import Equilibria
+
+
+def rightmost_only(result: Equilibria) -> Equilibria:
+    """A mean field has too many eigenvalues to print."""
+    entries = tuple(replace(entry, eigenvalues=entry.eigenvalues[:4]) for entry in result)
+    return replace(
+        result, entries=entries, notes=(*result.notes, "the rightmost eigenvalues are shown; --json has all.")
+    )
 
 
 def distributions(network: Network | Degrees) -> dict[str, tuple[np.ndarray, np.ndarray]]:
