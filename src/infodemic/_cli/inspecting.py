@@ -23,10 +23,12 @@ def models(as_json: o.Json = False) -> None:
 
 def show(
     model: o.ModelName,
-    format: Annotated[str, Option(metavar="text|latex|toml", help="How to print the model.")] = "text",
+    format: Annotated[str, Option(metavar="text|latex|toml|sbml", help="How to print the model.")] = "text",
     settings: o.Settings = None,
     as_json: o.Json = False,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Draw the flow diagram: .svg, .png or .pdf.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the flows (.svg, .png, .pdf), or write .toml, .xml or .tex.")
+    ] = None,
 ) -> None:
     """Print a model's equations and parameters, or draw its flows."""
     from infodemic._model.declaration import declare

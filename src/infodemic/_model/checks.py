@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,6 +15,7 @@ from infodemic._model.declaration import ONLY_LAYER
 from infodemic._model.entry import Place
 from infodemic._model.expression import Expr, names_in, number, symbol, walk
 from infodemic._model.parser import PEOPLE_FUNCTIONS, RESERVED, parse
+from infodemic._model.parts import Flow
 
 if TYPE_CHECKING:
     from infodemic._model.model import Model
@@ -52,6 +54,7 @@ class Checker:
         self.model = model
         self.place = place
         self.known = [*model.parameters, *model.states, *model.definitions, "t", "pi", POPULATION]
+        self.known += model.strata.sizes if model.strata else ()
         self.known_set = set(self.known)
         self.meanings = {symbol("pi"): number(math.pi)}
         self.terms = 0
@@ -114,6 +117,9 @@ class Checker:
             path = ("flows", name)
             for end in (*flow.sources, *flow.targets):
                 self.require(path, end, "compartment", layer_of)
+            if flow.counts:
+                self.check_reaction(path, flow)
+                continue
             left, entered = ([layer_of[end] for end in ends] for ends in (flow.sources, flow.targets))
             if len(set(left)) < len(left) or len(set(entered)) < len(entered):
                 raise self.error(path, "a person is in one compartment of each layer. Write two flows.")
@@ -125,6 +131,18 @@ class Checker:
                 )
             if set(flow.sources) == set(flow.targets):
                 raise self.error(path, "the flow ends where it starts. Change its target.")
+
+    def check_reaction(self, path: KeyPath, flow: Flow) -> None:
+        model = self.model
+        if not any(flow.change.values()):
+            raise self.error(path, "the flow ends where it starts. Change its target.")
+        texts = [*model.definitions.values(), *(other.rate for other in model.flows.values())]
+        if len(model.layers) > 1 or any(re.search(r"\bcontacts\s*\(", text) for text in texts):
+            raise self.error(
+                path,
+                "a reaction does not move one person, so it cannot go with several layers or with contacts(...). "
+                "Use [compartments] and share(...), or write flows with one source and one target.",
+            )
 
     def check_references(self) -> None:
         model = self.model

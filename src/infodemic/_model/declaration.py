@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
@@ -10,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from infodemic._errors import InputError
 from infodemic._model.algebra import simplify
 from infodemic._model.entry import Entry
-from infodemic._model.parser import parse
+from infodemic._model.parser import NAME, parse
 from infodemic._model.parts import Contagion, Event, FitDefaults, Flow, Parameter, Table, Variable
 
 if TYPE_CHECKING:
@@ -42,7 +44,7 @@ def check_format(entry: Entry, newest: int) -> None:
 def read_parts(root: Entry) -> dict[str, Any]:
     """The fields of a Model. Checks each part's shape; `checks` then looks across the parts."""
     check_format(root, FORMAT)
-    root.table((*_TEXTS, *_SECTIONS, ONLY_LAYER, "joint", "fit", "format"))
+    root.table((*_TEXTS, *_SECTIONS, ONLY_LAYER, "joint", "fit", "strata", "format"))
     return {
         **{key: root.child(key, "model" if key == "name" else "").text() for key in _TEXTS},
         "joint": root.child("joint", False).flag(),
@@ -138,7 +140,23 @@ def _flow(entry: Entry) -> Flow:
     sources, targets = (tuple(map(str.strip, end.split(","))) if end.strip() else () for end in ends)
     if not sources and not targets:
         raise entry.error("a flow needs a source, a target or both. Name one beside the arrow.")
+    if any(re.match(r"[\d.]|.*\+", end) for end in (*sources, *targets)):
+        return _reaction(entry, ends, rate.strip())
     return Flow(sources, targets, rate.strip())
+
+
+def _reaction(entry: Entry, ends: list[str], rate: str) -> Flow:
+    sides = [re.split(r"(?<!\de)\+|\+(?!\d)", end) if end.strip() else [] for end in ends]
+    names, counts = [], []
+    for term in (*sides[0], *sides[1]):
+        found = re.fullmatch(rf"(?:(\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*\*?\s*)?({NAME})", term.strip())
+        if not found or not 0 < float(found[1] or 1) < math.inf:
+            raise entry.wrong('a reaction with counts above 0, such as "2 A + B -> C : rate"')
+        names.append(found[2])
+        counts.append(float(found[1] or 1))
+    split = len(sides[0])
+    plain = max(map(len, sides)) == 1 and set(counts) == {1}
+    return Flow(tuple(names[:split]), tuple(names[split:]), rate, () if plain else tuple(counts))
 
 
 def _contagion(entry: Entry) -> Contagion:
@@ -159,6 +177,8 @@ def _fit_defaults(entry: Entry) -> FitDefaults:
 
 def declare(model: Model) -> dict[str, Any]:
     """The tables from which `read_parts` makes this model again."""
+    if model.strata:
+        return copy.deepcopy(dict(model.strata.declared))
     layers = {name: dict(layer) for name, layer in model.layers.items()}
     parameters = {name: _filled(asdict(parameter)) for name, parameter in model.parameters.items()}
     return _filled(

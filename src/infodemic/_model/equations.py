@@ -13,7 +13,7 @@ from infodemic._model.algebra import add, apply, evaluate, multiply, negate, rew
 from infodemic._model.calculus import cancel
 from infodemic._model.checks import MAX_STATES, POPULATION
 from infodemic._model.entry import Place
-from infodemic._model.expression import MINUS_ONE, ONE, ZERO, Expr, node, symbol
+from infodemic._model.expression import ONE, ZERO, Expr, node, number, symbol
 from infodemic._model.parser import PEOPLE_FUNCTIONS
 
 if TYPE_CHECKING:
@@ -62,7 +62,11 @@ def well_mixed(model: Model, place: Place) -> Equations:
     formulas = model._formulas
     at_start = {initial_total(layer): add(*map(symbol, names)) for layer, names in model.layers.items()}
     if POPULATION not in (*model.parameters, *model.states, *model.definitions):
-        at_start[POPULATION] = next(iter(at_start.values()), ONE)
+        people = model.strata and model.strata.people
+        at_start[POPULATION] = number(people) if people else next(iter(at_start.values()), ONE)
+    for name, members in model.strata.sizes.items() if model.strata else ():
+        everyone = at_start[initial_total(model._layer_of[members[0]])]
+        at_start[name] = multiply(add(*map(symbol, members)), apply("inverse", everyone))
     joint = model.joint and len(model.layers) > 1
     mixing = _Joint(model, place) if joint else _Independent(model)
     totals = {symbol(name): total for name, total in at_start.items()}
@@ -93,7 +97,7 @@ class _Independent:
         self.marginals: dict[Expr, Expr] = {}
         unbalanced = [name for event in model.events.values() for name in event.set]
         for flow in model.flows.values():
-            if not (flow.sources and flow.targets):
+            if flow.counts or not (flow.sources and flow.targets):
                 unbalanced += [*flow.sources, *flow.targets]
         open_layers = {model._layer_of.get(name) for name in unbalanced}
         self.totals = {
@@ -116,12 +120,11 @@ class _Independent:
     def transitions(self, name: str) -> list[Transition]:
         flow, layer_of = self.model.flows[name], self.model._layer_of
         first = layer_of[(*flow.sources, *flow.targets)[0]]
-        change: dict[str, Expr] = {}
-        for ends, sign in (flow.sources, MINUS_ONE), (flow.targets, ONE):
-            for end in ends:
-                # Layers may be in different units, such as head counts beside shares.
-                units = ONE if layer_of[end] == first else _ratio(layer_of[end], first)
-                change[end] = add(change.get(end, ZERO), multiply(sign, units))
+        # Layers may be in different units, such as head counts beside shares.
+        change = {
+            end: multiply(number(count), ONE if layer_of[end] == first else _ratio(layer_of[end], first))
+            for end, count in flow.change.items()
+        }
         return [Transition(name, self.one(self.model._formulas.flows[name]), change)]
 
 

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tomli_w
 
-from infodemic._errors import InputError, suggestion, warn
+from infodemic._errors import InputError, listing, suggestion, warn
 from infodemic._files import write_text
 from infodemic._model.algebra import evaluate
 from infodemic._model.checks import Checker, Formulas, state_path
@@ -22,6 +22,9 @@ from infodemic._model.entry import Entry, Place
 from infodemic._model.equations import Equations, well_mixed
 from infodemic._model.leaks import leaks
 from infodemic._model.parts import Contagion, Event, FitDefaults, Flow, Parameter, Table, Variable
+
+if TYPE_CHECKING:
+    from infodemic._model.strata.table import Strata
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -47,6 +50,7 @@ class Model:
     observables: Mapping[str, str]
     events: Mapping[str, Event]
     fit: Mapping[str, FitDefaults]
+    strata: Strata | None
     _formulas: Formulas
     _equations: Equations
 
@@ -54,7 +58,12 @@ class Model:
         self._read(Entry(declaration))
 
     def _read(self, root: Entry, *, quiet: bool = False) -> None:
-        self.__dict__.update(read_parts(root))
+        strata = None
+        if root.value.get("strata") is not None:
+            from infodemic._model.strata.expansion import expand
+
+            root, strata = expand(root)
+        self.__dict__.update(read_parts(root), strata=strata)
         self.__dict__["_formulas"] = Checker(self, root.place).formulas()
         self.__dict__["_equations"] = well_mixed(self, root.place)
         self._check_initial(root.place)
@@ -102,13 +111,18 @@ class Model:
     def with_values(self, /, **values: Any) -> Model:
         """A copy with other parameters or initial values.
 
-        A mapping from times to values makes a parameter a step function: `beta={0: 0.4, 20: 0.2}`.
+        A mapping from times to values makes a parameter a step function: `beta={0: 0.4, 20: 0.2}`. With strata,
+        `gamma=0.1` sets them all, and `gamma_old=0.1`, `gamma={"old": 0.1}` or a list sets each.
         """
+        if self.strata and values:
+            from infodemic._model.strata.values import with_stratified_values
+
+            return with_stratified_values(self, self.strata, values)
         parameters, declared = dict(self.parameters), self._declared
         for name, value in values.items():
             entry = Entry(value, (name,))
             if name in parameters:
-                parameters[name] = _with_value(parameters[name], entry)
+                parameters[name] = with_value(parameters[name], entry)
             elif name in declared:
                 declared[name] = read_initial(entry)
             else:
@@ -160,13 +174,15 @@ def from_entry(root: Entry, quiet: bool = False) -> Model:
 
 def unknown_value(model: Model, name: str) -> str:
     """Why `name` cannot be set, varied or estimated."""
+    if model.strata and (copies := model.strata.copies.get(name, ())) and copies[0] not in model.observables:
+        return f"'{name}' has a value for each stratum. Name those that you mean: {listing(copies, 4)}."
     if name in model.definitions:
         return f"'{name}' is a definition, {model.definitions[name]}. Change the parameters in it instead."
     hint = suggestion(name, [*model.parameters, *model.states])
     return f"model '{model.name}' has no parameter or state '{name}'. {hint}"
 
 
-def _with_value(parameter: Parameter, entry: Entry) -> Parameter:
+def with_value(parameter: Parameter, entry: Entry) -> Parameter:
     if not isinstance(entry.value, Mapping):
         return replace(parameter, value=read_number(entry), steps=())
     given = Entry({"value": parameter.value, "steps": list(entry.value.items())}, entry.path)

@@ -45,12 +45,28 @@ class Variable:
 
 @dataclass(frozen=True)
 class Flow:
+    """A reaction, such as `2 A + B -> C`, has `counts`: one for each source, then one for each target."""
+
     sources: tuple[str, ...]
     targets: tuple[str, ...]
     rate: str
+    counts: tuple[float, ...] = ()
+
+    @property
+    def change(self) -> dict[str, float]:
+        """What one passage adds to each compartment that it names."""
+        net: dict[str, float] = {}
+        for i, end in enumerate((*self.sources, *self.targets)):
+            count = self.counts[i] if self.counts else 1.0
+            net[end] = net.get(end, 0.0) + (-count if i < len(self.sources) else count)
+        return net
 
     def __str__(self) -> str:
-        return f"{', '.join(self.sources)} -> {', '.join(self.targets)}".strip() + f" : {self.rate}"
+        ends = [*self.sources, *self.targets]
+        for i, count in enumerate(self.counts):
+            ends[i] = ends[i] if count == 1 else f"{repr(count).removesuffix('.0')} {ends[i]}"
+        join, split = (" + " if self.counts else ", ").join, len(self.sources)
+        return f"{join(ends[:split])} -> {join(ends[split:])}".strip() + f" : {self.rate}"
 
 
 @dataclass(frozen=True)

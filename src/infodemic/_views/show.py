@@ -9,24 +9,27 @@ from typing import Any
 from infodemic._catalog import ModelLike, load
 from infodemic._errors import InputError, suggestion
 from infodemic._files import write_text
-from infodemic._model.expression import ZERO, Expr, node
+from infodemic._model.expression import ZERO, Expr, node, number
 from infodemic._model.model import Model
 from infodemic._model.parser import parse
 from infodemic._model.parts import Parameter
+from infodemic._model.syntax import product, written
 from infodemic._views import latex
 from infodemic._views.export import FIGURES, check_target, write_figure
+from infodemic._views.strata import strata_sections
 from infodemic._views.text import cell, table
 
-_SUFFIXES = {".txt": "text", ".tex": "latex", ".toml": "toml"}
+_SUFFIXES = {".txt": "text", ".tex": "latex", ".toml": "toml", ".xml": "sbml", ".sbml": "sbml"}
 
 
 def show(model: ModelLike, *, format: str = "text", out: str | os.PathLike[str] | None = None) -> str:
-    """The model as "text", "latex" or "toml".
+    """The model as "text", "latex", "toml" or "sbml".
 
-    `out` also writes a file: the flow diagram (.svg, .png, .pdf, .html), or the model (.txt, .tex, .toml).
+    `out` also writes a file: the flow diagram (.svg, .png, .pdf, .html), or the model (.txt, .tex, .toml, .xml).
     """
     model = load(model)
-    writers: dict[str, Callable[[Model], str]] = {"text": as_text, "latex": as_latex, "toml": Model.to_toml}
+    writers: dict[str, Callable[[Model], str]]
+    writers = {"text": as_text, "latex": as_latex, "toml": Model.to_toml, "sbml": _as_sbml}
     if format not in writers:
         raise InputError(f"there is no format '{format}'. {suggestion(str(format), writers)}")
     if out is not None:
@@ -41,10 +44,16 @@ def show(model: ModelLike, *, format: str = "text", out: str | os.PathLike[str] 
     return writers[format](model)
 
 
+def _as_sbml(model: Model) -> str:
+    from infodemic._model.sbml.writer import as_sbml
+
+    return as_sbml(model)
+
+
 def _terms(model: Model, compartment: str) -> list[tuple[bool, str]]:
     """The rate of each flow that changes the compartment, and whether it flows in."""
-    flows = [f for f in model.flows.values() if (compartment in f.sources) != (compartment in f.targets)]
-    return [(compartment in flow.targets, flow.rate) for flow in flows]
+    changes = [(flow.change.get(compartment, 0), flow.rate) for flow in model.flows.values()]
+    return [(n > 0, rate if abs(n) == 1 else written(product(number(abs(n)), parse(rate)))) for n, rate in changes if n]
 
 
 def _balance(model: Model, compartment: str) -> str:
@@ -64,6 +73,7 @@ def as_text(model: Model) -> str:
     equations = [[f"d{name}/dt", "= " + _balance(model, name)] for name in model._layer_of]
     equations += [[f"d{name}/dt", "= " + variable.rate] for name, variable in model.variables.items()]
     sections: dict[str, list[list[Any]]] = {
+        **strata_sections(model),
         "Equations": equations,
         "Definitions": [[name, "= " + text] for name, text in model.definitions.items()],
         "Flows": [[name, flow] for name, flow in model.flows.items()],

@@ -1,0 +1,1 @@
+"""SBML in and out. Nothing here is imported until an SBML file is read or written."""

@@ -1,0 +1,94 @@
+"""From an untrusted file to a libsbml document. libsbml sees only text that has passed the limits here."""
+
+import re
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+from infodemic._errors import InputError, require
+from infodemic._files import marked_encoding, read_bytes
+
+MAX_BYTES = 20_000_000
+MAX_NESTING = 200
+# libsbml nests the terms of one sum inside each other, and then recurses over them.
+MAX_FORMULA_ELEMENTS = 10_000
+
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
+_DRAWING_PACKAGES = ("layout", "render", "groups")
+
+
+def library() -> Any:
+    return require("libsbml", "sbml", "Reading or writing SBML")
+
+
+def read_text(path: Path) -> str:
+    """The file as well-formed XML in UTF-8, with its lines where they were."""
+    content = read_bytes(path, MAX_BYTES, "SBML file")
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", content)
+    unmarked = {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}.get(content[:2])
+    try:
+        text = content.decode(marked_encoding(content) or unmarked or (declared[1].decode() if declared else "utf-8"))
+    except (ValueError, LookupError):
+        text = content.decode("cp1252", errors="replace")  # identifiers are ASCII, so only prose can suffer
+    text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = DECLARATION + re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", text)
+    _scan(text, path)
+    return text
+
+
+def _scan(text: str, path: Path) -> None:
+    parser = expat.ParserCreate()
+    opened: list[str] = []
+    formula_size = 0
+
+    def refusal(cause: str) -> InputError:
+        return InputError(f"{path}, line {parser.CurrentLineNumber}: {cause}")
+
+    def doctype(*_: Any) -> None:
+        raise refusal("a DOCTYPE can pull in other files, and SBML needs none. Remove it.")
+
+    def start(tag: str, _: Any) -> None:
+        nonlocal formula_size
+        opened.append(tag.rpartition(":")[2])
+        if opened[0] != "sbml":
+            raise refusal(f"this is XML, but not SBML: it starts with <{tag[:40]}>. Export the model as SBML.")
+        if len(opened) > MAX_NESTING:
+            raise refusal(f"elements may nest at most {MAX_NESTING} deep. Split the formula into rules.")
+        formula_size = formula_size + 1 if "math" in opened[:-1] else 0
+        if formula_size > MAX_FORMULA_ELEMENTS:
+            raise refusal(f"a formula may have at most {MAX_FORMULA_ELEMENTS} elements. Split it into rules.")
+
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = doctype, start
+    parser.EndElementHandler = lambda _: opened.pop()
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid XML: {expat.ErrorString(error.code)}. "
+            "The file may be cut short or compressed; unpack it, or export it again."
+        ) from None
+
+
+def parse_document(text: str, path: Path) -> Any:
+    """The document, once it is known to hold a model, and no package that changes what the model means."""
+    libsbml = library()
+    document = libsbml.readSBMLFromString(text)
+    namespaces = document.getNamespaces()
+    for address in map(namespaces.getURI, range(namespaces.getLength())):
+        package = re.match(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version", address)
+        if package and package[1] not in _DRAWING_PACKAGES:
+            raise InputError(
+                f"{path}: the SBML package '{package[1]}' cannot be carried over. Export the model as core SBML, "
+                "flattened if it has submodels."
+            )
+    for error in map(document.getError, range(document.getNumErrors())):
+        about_prose = re.search("notes|annotation", error.getShortMessage(), re.IGNORECASE)
+        if (error.isError() or error.isFatal()) and not about_prose and error.getPackage() not in _DRAWING_PACKAGES:
+            detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())[:300].rstrip(".")
+            raise InputError(
+                f"{path}, line {error.getLine()}: not valid SBML: {error.getShortMessage().rstrip('.')}. {detail}. "
+                "Mend it, or export the model again."
+            )
+    if document.getModel() is None:
+        raise InputError(f"{path}: this SBML file has no <model>. Export it again.")
+    return document

@@ -1,0 +1,177 @@
+"""An SBML file as the tables of a model."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from infodemic._errors import InputError, listing
+from infodemic._model.entry import Entry
+from infodemic._model.expression import ONE, TIME, ZERO, Expr, names_in, number, symbol
+from infodemic._model.model import Model, from_entry
+from infodemic._model.parts import Flow
+from infodemic._model.sbml import original
+from infodemic._model.sbml.document import parse_document, read_text
+from infodemic._model.sbml.events import read_events
+from infodemic._model.sbml.mathml import constant_value
+from infodemic._model.sbml.symbols import Symbols, describe, stated_value
+from infodemic._model.sbml.units import time_unit_of
+from infodemic._model.syntax import factors_of, product, quotient, replaced, total, written
+
+
+def read_sbml(path: Path) -> Model:
+    text = read_text(path)
+    document = parse_document(text, path)
+    return original.recover(text, path) or _Reader(document.getModel(), path).model()
+
+
+class _Reader:
+    def __init__(self, source: Any, path: Path) -> None:
+        self.source, self.path = source, path
+        self.symbols = Symbols(source, str(path))
+        sections = ("parameters", "compartments", "variables", "definitions", "flows", "observables")
+        self.tables: dict[str, Any] = {section: {} for section in sections}
+        self.places: dict[str, str] = {}
+        self.definitions: dict[str, Expr] = {}
+        self._at_start: dict[str, Expr] = {}
+        moving = (*self.symbols.species, *self.symbols.driven, *self.symbols.jumping)
+        self.changing = {self.symbols.name.get(identifier) for identifier in moving}
+
+    def model(self) -> Model:
+        symbols, source = self.symbols, self.source
+        self.refuse_what_has_no_counterpart()
+        for identifier, rule in symbols.assigned.items():
+            if identifier in symbols.quantities:
+                with symbols.reading(rule):
+                    self.define(symbols.name[identifier], symbols.held(identifier, rule), reported=True)
+        for identifier, element in (symbols.quantities | symbols.reactions).items():
+            self.places[symbols.name[identifier]] = describe(element)
+            with symbols.reading(element):
+                (self.add_reaction if identifier in symbols.reactions else self.add_quantity)(identifier, element)
+        self.tables["events"] = read_events(symbols, self.uses)
+        self.tables["parameters"] |= symbols.local_parameters
+        symbols.raise_problems()
+        if not self.tables["compartments"] and not self.tables["variables"]:
+            raise InputError(f"{self.path}: nothing in this model changes by a reaction or a rate rule. Add one.")
+        renamed = [f"{old} is {new}" for old, new in symbols.name.items() if old != new]
+        texts = {
+            "name": self.path.stem,
+            "title": source.getName() or source.getId(),
+            "description": "Read from SBML; species are amounts." + f" Here {listing(renamed)}." * bool(renamed),
+            "time_unit": time_unit_of(source),
+        }
+        # The warning about rates that outlast their source suggests a mend for a model file, which this is not.
+        return from_entry(Entry(texts | self.tables, place=self.place), quiet=True)
+
+    def place(self, path: tuple[str, ...]) -> str:
+        inner = self.places.get(path[1], ".".join(path)) if len(path) > 1 else ""
+        return f"{self.path}, {inner}" if inner else str(self.path)
+
+    def refuse_what_has_no_counterpart(self) -> None:
+        source, refuse = self.source, self.symbols.refuse
+        for rule in source.getListOfRules():
+            if rule.isAlgebraic():
+                refuse(rule, "an algebraic rule cannot be carried over. Solve it, and write an assignment rule.")
+        for constraint in source.getListOfConstraints():
+            refuse(constraint, "a constraint cannot be carried over. Remove it, and check it on the result.")
+        for element in source, *source.getListOfSpecies():
+            if element.isSetConversionFactor():
+                refuse(element, "a conversion factor cannot be carried over. Put it into the stoichiometries.")
+        for reaction in source.getListOfReactions():
+            if reaction.getFast():
+                refuse(reaction, "a fast reaction cannot be carried over. Give it a large rate instead.")
+
+    def define(self, name: str, tree: Expr, *, reported: bool) -> None:
+        self.tables["definitions"][name] = written(tree)
+        self.definitions[name] = tree
+        if reported:
+            self.tables["observables"][name] = name
+
+    def uses(self, tree: Expr) -> set[str]:
+        found, waiting = set(), names_in(tree)
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                waiting += names_in(self.definitions.get(name, ZERO))
+        return found
+
+    def at_start(self, tree: Expr, chain: tuple[str, ...] = ()) -> Expr:
+        """The formula at time 0, since an initial value may not mention the time."""
+        for name in names_in(tree):
+            if name in chain:
+                raise InputError(f"circular definition: {' uses '.join([*chain, name])[:300]}. Break the circle.")
+            if name in self.definitions and name not in self._at_start:
+                timed = TIME.value in self.uses(symbol(name))
+                self._at_start[name] = self.at_start(self.definitions[name], (*chain, name)) if timed else symbol(name)
+        return replaced(tree, {symbol(name): start for name, start in self._at_start.items()} | {TIME: ZERO})
+
+    def start(self, identifier: str, element: Any) -> Expr:
+        symbols = self.symbols
+        if identifier in symbols.started:
+            return self.at_start(symbols.held(identifier, symbols.started[identifier]))
+        value = stated_value(element)
+        if value is None or not math.isfinite(value):
+            raise InputError(f"it has no {'' if value is None else 'finite '}value to start from. Give it one.")
+        by_concentration = identifier in symbols.species and not element.isSetInitialAmount()
+        return self.at_start(product(number(value), symbols.size_around(element) if by_concentration else ONE))
+
+    def add_quantity(self, identifier: str, element: Any) -> None:
+        symbols, name, tables = self.symbols, self.symbols.name[identifier], self.tables
+        if (volume := symbols.volume(identifier)) is not ONE:
+            concentration = symbols.names.claim(f"{name}_concentration")
+            tables["observables"][concentration] = written(quotient(symbol(name), volume))
+        is_species, jumps = identifier in symbols.species, identifier in symbols.jumping
+        # A quantity without a value is refused where a formula needs it.
+        unused = symbols.lacks_value(identifier) and not is_species and not jumps
+        if identifier in symbols.assigned or symbols.is_unit_volume(identifier) or unused:
+            return
+        start = self.start(identifier, element)
+        fixed = constant_value(start)
+        value, doc = written(start) if fixed is None else fixed, _doc(element)
+        if identifier in symbols.driven:
+            rate = total([symbols.held(identifier, symbols.driven[identifier]), symbols.swelling(identifier)])
+            tables["variables"][name] = {"value": value, "rate": written(rate), "doc": doc}
+        elif is_species:
+            tables["compartments"][name] = value
+        elif fixed is not None:
+            tables["parameters"][name] = {"value": value, "doc": doc}
+        elif jumps or self.uses(start) & self.changing:
+            # It keeps the value that others had at the start, which only a state can do.
+            tables["variables"][name] = {"value": value, "rate": "0", "doc": doc}
+        else:
+            self.define(name, start, reported=False)
+
+    def add_reaction(self, identifier: str, reaction: Any) -> None:
+        symbols, name = self.symbols, self.symbols.name[identifier]
+        rate = symbols.rate(identifier)
+        change = {symbols.name[species]: count for species, count in symbols.change(reaction).items()}
+        if not change:
+            self.define(name, rate, reported=True)
+            return
+        forward, backward = self.directions(rate, change) if reaction.getReversible() else (rate, None)
+        self.tables["flows"][name] = _flow(change, forward)
+        if backward is not None:
+            opposite = {species: -count for species, count in change.items()}
+            self.tables["flows"][symbols.names.claim(f"{name}_reverse")] = _flow(opposite, backward)
+
+    def directions(self, rate: Expr, change: dict[str, float]) -> tuple[Expr, Expr | None]:
+        """k (a A - b B) as two flows, since a stochastic run needs the traffic and not only its balance."""
+        sources, targets = ({name for name, count in change.items() if count * sign > 0} for sign in (-1, 1))
+        factors = factors_of(rate)
+        for i, factor in enumerate(factors):
+            if factor.op == "add" and len(factor.args) == 2 and factor.args[1].op == "neg":
+                there, back = factor.args[0], factor.args[1].args[0]
+                if self.uses(there) & change.keys() == sources and self.uses(back) & change.keys() == targets != set():
+                    before, after = factors[:i], factors[i + 1 :]
+                    return product(*before, there, *after), product(*before, back, *after)
+        return rate, None
+
+
+def _flow(change: dict[str, float], rate: Expr) -> str:
+    sources, targets = (tuple(name for name, count in change.items() if count * sign > 0) for sign in (-1, 1))
+    return str(Flow(sources, targets, written(rate), tuple(abs(change[end]) for end in (*sources, *targets))))
+
+
+def _doc(element: Any) -> str:
+    label = element.getName()
+    return "" if re.sub(r"\W", "_", label) == element.getId() else label

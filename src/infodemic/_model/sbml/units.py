@@ -1,0 +1,35 @@
+"""The unit of time, which is the only unit that a model knows."""
+
+import math
+from typing import Any
+
+from infodemic._model.sbml.document import library
+
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "month": 2629800, "year": 31557600}
+
+
+def time_unit_of(source: Any) -> str:
+    """Only a unit that the file states: Level 2's default of seconds is rarely what a modeller meant."""
+    name = source.getTimeUnits() if source.getLevel() > 2 else "time"
+    definition = source.getUnitDefinition(name)
+    if definition is None or definition.getNumUnits() != 1:
+        return name if name == "second" else ""
+    unit = definition.getUnit(0)
+    if not unit.isSecond() or unit.getExponentAsDouble() != 1 or abs(unit.getScale()) > 30:
+        return ""
+    seconds = unit.getMultiplier() * 10.0 ** unit.getScale()
+    return next((word for word, length in _SECONDS.items() if math.isclose(seconds, length, rel_tol=0.02)), "")
+
+
+def set_time_unit(target: Any, word: str) -> None:
+    if word not in _SECONDS:
+        return
+    if word != "second":
+        definition = target.createUnitDefinition()
+        definition.setId(word)
+        unit = definition.createUnit()
+        unit.setKind(library().UNIT_KIND_SECOND)
+        unit.setMultiplier(_SECONDS[word])
+        unit.setExponent(1)
+        unit.setScale(0)
+    target.setTimeUnits(word)

@@ -1,0 +1,145 @@
+"""A model's well-mixed equations as SBML Level 3 Version 1, the version that most tools read."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+from infodemic._errors import InputError
+from infodemic._model.algebra import apply, evaluate, substitute, subtract
+from infodemic._model.equations import Transition, tally
+from infodemic._model.expression import TIME, Expr, names_in, number, symbol
+from infodemic._model.model import Model
+from infodemic._model.sbml import original
+from infodemic._model.sbml.document import library
+from infodemic._model.sbml.formulas import MathWriter
+from infodemic._model.sbml.names import Names
+from infodemic._model.sbml.units import set_time_unit
+
+_SINCE_START = (
+    "SBML cannot count from one output to the next. A name that ends in _since_start counts from time 0; "
+    "take differences to get the counts between outputs."
+)
+
+
+def as_sbml(model: Model) -> str:
+    libsbml = library()
+    document = libsbml.SBMLDocument(3, 1)
+    try:
+        _Writer(model, document.createModel()).fill()
+    except InputError as error:
+        raise InputError(f"model '{model.name}': {error}") from None
+    return original.embed(libsbml.writeSBMLToString(document), model)
+
+
+def _set(element: Any, **attributes: Any) -> Any:
+    for name, value in attributes.items():
+        if getattr(element, f"set{name}")(value) not in (0, None):
+            raise InputError(f"SBML does not accept {name} for {element.getElementName()} '{element.getId()}'.")
+    return element
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+class _Writer:
+    def __init__(self, model: Model, target: Any) -> None:
+        self.model, self.target, self.equations = model, target, model._equations
+        equations = self.equations
+        self.values = equations.values(model, {})
+        observed = set(names_in(*equations.observables.values()))
+        self.tallied = [flow for flow in model.flows if tally(flow) in observed]
+        counting = {k for k, expr in equations.observables.items() if {*map(tally, self.tallied)} & {*names_in(expr)}}
+        own = dict.fromkeys([*equations.reported, *model.parameters, *equations.at_start])
+        self.names = Names()
+        # Names that are valid as they are go first, so that they stay as they are.
+        self.ids = {k: self.names.claim(k.rstrip(")")) for k in sorted(own, key=lambda k: not k.isascii())}
+        self.observables = {
+            self.names.claim(name + "_since_start" * (name in counting)): expr
+            for name, expr in equations.observables.items()
+        }
+        self.ids |= {tally(flow): self.names.claim(f"{flow}_since_start") for flow in self.tallied}
+        self.home = self.names.claim("everyone")
+        self.math = MathWriter(self.ids)
+
+    def fill(self) -> None:
+        model, target = self.model, self.target
+        notes = [model.title or model.name, model.description, model.citation, _SINCE_START * bool(self.tallied)]
+        paragraphs = "".join(f"<p>{escape(_printable(note), quote=False)}</p>" for note in notes if note)
+        _set(target, Id=self.names.claim(model.name), Name=_printable(model.title or model.name))
+        _set(target, Notes=f'<body xmlns="http://www.w3.org/1999/xhtml">{paragraphs}</body>')
+        set_time_unit(target, model.time_unit)
+        _set(target.createCompartment(), Id=self.home, Size=1.0, SpatialDimensions=3, Constant=True)
+        self.add_quantities()
+        self.add_starts()
+        for part in self.equations.transitions:
+            self.add_reaction(part)
+        self.add_events()
+
+    def add_parameter(self, identifier: str, value: float | None = None, *, constant: bool = False) -> Any:
+        parameter = _set(self.target.createParameter(), Id=identifier, Constant=constant)
+        return parameter if value is None else _set(parameter, Value=float(value))
+
+    def add_quantities(self) -> None:
+        model, equations, ids, target = self.model, self.equations, self.ids, self.target
+        for name in *equations.compartments, *map(tally, self.tallied):
+            species = _set(target.createSpecies(), Id=ids[name], Compartment=self.home, HasOnlySubstanceUnits=True)
+            _set(species, InitialAmount=float(self.values.get(name, 0)), BoundaryCondition=False, Constant=False)
+        assigned = {name for event in model.events.values() for name in event.set}
+        for name, parameter in model.parameters.items():
+            element = self.add_parameter(ids[name], parameter.value, constant=not (parameter.steps or name in assigned))
+            _set(element, Name=_printable(parameter.doc or name))
+        for name, variable in model.variables.items():
+            _set(self.add_parameter(ids[name], self.values[name]), Name=_printable(variable.doc or name))
+            _set(target.createRateRule(), Variable=ids[name], Math=self.math.ast(equations.rates[name]))
+        sums = {ids[name]: expr for name, expr in equations.reported.items() if name not in equations.rates}
+        for identifier, expr in (sums | self.observables).items():
+            self.add_parameter(identifier)
+            _set(target.createAssignmentRule(), Variable=identifier, Math=self.math.ast(expr))
+
+    def add_starts(self) -> None:
+        """Initial values stay formulas, so that they follow a change made in another tool."""
+        model, equations = self.model, self.equations
+        starts = {**model._formulas.initial, **equations.at_start}
+        # A joint model's own compartments are sums of its states, which start from them: break that circle.
+        sums = {symbol(k): number(self.values[k]) for k in equations.reported if k not in equations.rates}
+        for name, expr in starts.items():
+            (starts[name],) = substitute([expr], sums)
+            if symbol(name) in sums:
+                sums[symbol(name)] = starts[name]
+        for name, expr in starts.items():
+            if name not in equations.reported:
+                self.add_parameter(self.ids[name], self.values[name], constant=True)
+            if symbol(name) not in sums:
+                _set(self.target.createInitialAssignment(), Symbol=self.ids[name], Math=self.math.ast(expr))
+
+    def add_reaction(self, part: Transition) -> None:
+        reaction = _set(self.target.createReaction(), Id=self.names.claim(part.flow), Name=_printable(part.flow))
+        _set(reaction, Reversible=False, Fast=False)
+        counts = dict(zip(part.change, evaluate(part.change.values(), self.values), strict=True))
+        counts |= {tally(part.flow): 1} if part.flow in self.tallied else {}
+        counts = {name: float(count) for name, count in counts.items() if count}
+        for name, count in counts.items():
+            end = reaction.createProduct() if count > 0 else reaction.createReactant()
+            _set(end, Species=self.ids[name], Stoichiometry=abs(count), Constant=True)
+        for name in names_in(part.rate):
+            if name in self.equations.compartments and name not in counts:
+                _set(reaction.createModifier(), Species=self.ids[name])
+        _set(reaction.createKineticLaw(), Math=self.math.ast(part.rate))
+
+    def _events(self) -> Iterable[tuple[str, Expr, Any]]:
+        for name, parameter in self.model.parameters.items():
+            for count, (time, value) in enumerate(parameter.steps, 1):
+                yield f"{name}_step_{count}", apply("nonnegative", subtract(TIME, number(time))), {name: number(value)}
+        for name, (when, changes) in self.equations.events.items():
+            yield name, when, changes
+
+    def add_events(self) -> None:
+        """Falling priorities and fresh values give the order in which a run here fires them."""
+        events = list(self._events())
+        for index, (name, when, changes) in enumerate(events):
+            event = _set(self.target.createEvent(), Id=self.names.claim(name), UseValuesFromTriggerTime=False)
+            _set(event.createTrigger(), InitialValue=False, Persistent=False, Math=self.math.ast(when, truth=True))
+            _set(event.createPriority(), Math=self.math.ast(number(len(events) - index)))
+            for target, value in changes.items():
+                _set(event.createEventAssignment(), Variable=self.ids[target], Math=self.math.ast(value))

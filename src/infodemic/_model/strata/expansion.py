@@ -1,0 +1,205 @@
+"""From a declaration with [strata] to that of a plain model, with a copy of each compartment for each stratum."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+from infodemic._errors import InputError
+from infodemic._model.checks import MAX_STATES
+from infodemic._model.declaration import ONLY_LAYER, declare, read_parts
+from infodemic._model.entry import Entry
+from infodemic._model.expression import Expr, number, walk
+from infodemic._model.parser import parse
+from infodemic._model.parts import Flow
+from infodemic._model.strata.observing import is_by_stratum, observed_in, overall
+from infodemic._model.strata.rewriting import Rewriter
+from infodemic._model.strata.starts import starts
+from infodemic._model.strata.table import Strata, named, read_groups
+from infodemic._model.strata.values import declare_values, read_values
+from infodemic._model.syntax import written
+
+
+def expand(root: Entry) -> tuple[Entry, Strata]:
+    """Errors in the new declaration point to the lines of the old."""
+    expansion = _Expansion(root)
+    tables, origins = expansion.tables(), expansion.origins
+
+    def place(path: tuple[str, ...]) -> str:
+        return root.place(tuple(origins.get(key, key) for key in path))
+
+    return Entry(tables, (), place), expansion.strata_made(tables)
+
+
+class _Expansion:
+    def __init__(self, root: Entry) -> None:
+        self.root, self.entry = root, root.child("strata")
+        self.base: Any = SimpleNamespace(**read_parts(root), strata=None)
+        base = self.base
+        self.groups = read_groups(self.entry, list(base.layers))
+        self.strata = list(self.groups.population)
+        self.compartments = [name for layer in base.layers.values() for name in layer]
+        self.check()
+        self.values = read_values(self.entry.child("values", {}), base, self.strata)
+        self.origins: dict[str, str] = {}
+        definitions = {name: self.tree(("definitions", name), text) for name, text in base.definitions.items()}
+        self.rates = {name: self.tree(("flows", name), flow.rate) for name, flow in base.flows.items()}
+        with self.at(("definitions",)):
+            self.rewriter = Rewriter(base, self.groups, self.values.keys() & base.parameters.keys(), definitions)
+        # On a network, a node's layers would fall in different strata. Without contacts(), that method refuses.
+        if len(base.layers) > 1 or any(
+            part.op == "own" for part in walk([*definitions.values(), *self.rates.values()])
+        ):
+            self.rewriter.contact = "share"
+
+    def check(self) -> None:
+        base = self.base
+        if not base.layers:
+            raise self.entry.error("strata split compartments, and this model has none. Add [compartments].")
+        if base.joint and len(base.layers) > 1:
+            raise self.entry.error("a model with strata cannot be joint. Write the combinations as one layer.")
+        if len(self.compartments) * len(self.strata) > MAX_STATES:
+            raise self.entry.error(f"these strata would make over {MAX_STATES} states, the limit. Merge some.")
+        for last in base.definitions, base.observables:
+            self.merged(*base.layers.values(), base.parameters, base.variables, last)
+
+    def merged(self, *tables: Mapping[str, Any]) -> dict[str, Any]:
+        whole: dict[str, Any] = {}
+        for table in tables:
+            for name in whole.keys() & table.keys():
+                raise self.entry.error(f"'{name}' is used twice, counting the names that strata add. Rename one.")
+            whole |= table
+        return whole
+
+    @contextmanager
+    def at(self, path: tuple[str, ...]) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.root.place(path)}: {error}") from None
+
+    def tree(self, path: tuple[str, ...], text: float | str) -> Expr:
+        with self.at(path):
+            return parse(text) if isinstance(text, str) else number(text)
+
+    def text(self, path: tuple[str, ...], text: str, stratum: str | None, rewrite: Any = None) -> str:
+        with self.at(path):
+            return written((rewrite or self.rewriter.seen_from)(stratum, parse(text)))
+
+    def each(self, names: Collection[str], split: Collection[str], make: Callable[[str, Any], Any]) -> dict[str, Any]:
+        """`make(name, stratum)` for each stratum of the names that are split, and with None for the others."""
+        tables = []
+        for name in names:
+            copies = {named(name, stratum): stratum for stratum in self.strata} if name in split else {name: None}
+            self.origins |= dict.fromkeys(copies, name)
+            tables.append({copy: make(name, stratum) for copy, stratum in copies.items()})
+        return self.merged(*tables)
+
+    def spread(self, names: Collection[str], split: Collection[str], strata: Collection[str] = ()) -> list[str]:
+        copies = ([named(name, s) for s in strata or self.strata] if name in split else [name] for name in names)
+        return [copy for group in copies for copy in group]
+
+    def tables(self) -> dict[str, Any]:
+        base, rewriter = self.base, self.rewriter
+        layers = {layer: self.layer(layer) for layer in base.layers}
+        observables = self.observables()
+        tables = declare(base) | (layers if list(layers) == [ONLY_LAYER] else {"layers": layers})
+        tables |= {
+            "parameters": self.each(
+                base.parameters, rewriter.split, lambda k, s: self.values.get(k, {}).get(s, base.parameters[k])
+            ),
+            "variables": {name: self.variable(name) for name in base.variables},
+            "flows": self.each(base.flows, rewriter.flows, self.flow),
+            "contagions": {
+                name: {
+                    "infected": self.spread(c.infected, self.compartments),
+                    "new": self.spread(c.new, rewriter.flows),
+                }
+                for name, c in base.contagions.items()
+            },
+            "observables": observables,
+            "events": {name: self.event(name) for name in base.events},
+            "fit": self.fit_defaults(observables),
+        }
+        definitions = self.each(
+            base.definitions, rewriter.local, lambda k, s: self.text(("definitions", k), base.definitions[k], s)
+        )
+        totals = {name: " + ".join(self.spread([name], [name])) for name in self.compartments}
+        helpers = {name: written(tree) for name, tree in rewriter.added.items()}
+        tables["definitions"] = self.merged(definitions, totals, helpers)
+        self.merged(rewriter.sizes, tables["definitions"], tables["parameters"], base.variables, *layers.values())
+        for layer in self.groups.contacts.keys() - rewriter.mixed:
+            if not rewriter.mixed or isinstance(self.entry.value["contacts"], Mapping):
+                raise self.entry.child("contacts").error(
+                    f"no rate uses contacts(...) of the {layer}{' layer' * (layer != ONLY_LAYER)}, so this matrix "
+                    "would be ignored. Write what spreads with it, as in 'S -> I : beta * S * contacts(I)'."
+                )
+        return tables
+
+    def layer(self, layer: str) -> dict[str, float | str]:
+        with self.at((layer,) if layer == ONLY_LAYER else ("layers", layer)):
+            values = starts(self.rewriter, layer, self.values)
+        return self.each(self.base.layers[layer], self.compartments, lambda name, stratum: values[name, stratum])
+
+    def variable(self, name: str) -> Any:
+        variable, path = self.base.variables[name], ("variables", name)
+        value = self.text(path, variable.value, None) if isinstance(variable.value, str) else variable.value
+        return replace(variable, value=value, rate=self.text(path, variable.rate, None))
+
+    def flow(self, name: str, stratum: str | None) -> str:
+        flow: Flow = self.base.flows[name]
+        path = ("flows", name)
+        if stratum is None:  # it names its strata itself, as ageing and travel do
+            first = next(iter(flow.change))
+            home = next((s for s in self.strata for c in self.compartments if named(c, s) == first), None)
+            return str(replace(flow, rate=self.text(path, flow.rate, home)))
+        rewrite = partial(self.rewriter.rate, source=flow.sources[0]) if flow.sources else self.rewriter.part_of
+        sources, targets = (tuple(named(end, stratum) for end in ends) for ends in (flow.sources, flow.targets))
+        return str(Flow(sources, targets, self.text(path, flow.rate, stratum, rewrite), flow.counts))
+
+    def event(self, name: str) -> dict[str, Any]:
+        event, path = self.base.events[name], ("events", name)
+
+        def change(target: str, stratum: str | None) -> str:
+            rewrite = self.rewriter.part_of if target in self.compartments else None
+            return self.text(path, event.set[target], stratum, rewrite)
+
+        changes = self.each(event.set, {*self.compartments, *self.rewriter.split}, change)
+        return {"when": self.text(path, event.when, None), "set": changes}
+
+    def observables(self) -> dict[str, str]:
+        tables = []
+        for name, text in self.base.observables.items():
+            with self.at(("observables", name)):
+                tree = self.rewriter.plain(parse(text))
+                strata = self.strata if is_by_stratum(self.rewriter, tree) else []
+                parts = {stratum: observed_in(self.rewriter, stratum, tree) for stratum in strata}
+                whole = overall(self.rewriter, tree, parts)
+                tables.append({} if whole is None else {name: written(whole)})
+                tables.append({named(name, stratum): written(part) for stratum, part in parts.items()})
+            self.origins |= dict.fromkeys(tables[-1], name)
+        return self.merged(*tables)
+
+    def fit_defaults(self, observables: Collection[str]) -> dict[str, Any]:
+        split, tables = {*self.compartments, *self.rewriter.split}, {}
+        for series, defaults in self.base.fit.items():
+            parts = {named(series, s): [s] for s in self.strata if self.origins.get(named(series, s)) == series}
+            whole = {series: self.strata} if series in observables or not parts else {}
+            for name, strata in (whole | parts).items():
+                tables[name] = {kind: self.spread(names, split, strata) for kind, names in vars(defaults).items()}
+        return tables
+
+    def strata_made(self, tables: Mapping[str, Any]) -> Strata:
+        base = self.base
+        observed = [name for name in base.observables if {*self.spread([name], [name])} <= tables["observables"].keys()]
+        split = [*self.compartments, *observed, *(name for name in base.parameters if name in self.rewriter.split)]
+        values = {"values": declare_values(self.values, base)} if self.values else {}
+        return Strata(
+            **vars(self.groups),
+            copies={name: tuple(self.spread([name], [name])) for name in split},
+            layers={layer: tuple(names) for layer, names in base.layers.items()},
+            sizes=self.rewriter.sizes,
+            declared=declare(base) | {"strata": self.groups.declare(list(base.layers)) | values},
+        )

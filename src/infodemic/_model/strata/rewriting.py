@@ -1,0 +1,162 @@
+"""What an expression of the undivided model means once there are strata."""
+
+import graphlib
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from infodemic._errors import InputError
+from infodemic._model.expression import ZERO, Expr, fold, names_in, node, number, symbol, walk
+from infodemic._model.parser import PEOPLE_FUNCTIONS
+from infodemic._model.strata.table import Groups, named
+from infodemic._model.syntax import product, quotient, replaced, total, written
+
+
+def written_out(trees: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Each tree with the others' names replaced by their trees."""
+    uses = {name: [used for used in names_in(tree) if used in trees] for name, tree in trees.items()}
+    done: dict[Expr, Expr] = {}
+    try:
+        for name in graphlib.TopologicalSorter(uses).static_order():
+            done[symbol(name)] = replaced(trees[name], done)
+            written(done[symbol(name)])  # refuses definitions that double in length at every step
+    except graphlib.CycleError as error:
+        raise InputError(
+            f"circular definition: {' uses '.join(error.args[1][::-1])[:300]}. Break the circle."
+        ) from None
+    return {name: done[symbol(name)] for name in trees}
+
+
+class Rewriter:
+    """`added` gathers the definitions that the rewritten expressions need. A stratum of None is everyone."""
+
+    def __init__(self, base: Any, groups: Groups, split: Collection[str], definitions: Mapping[str, Expr]) -> None:
+        self.base, self.groups, self.split, self.definitions = base, groups, split, definitions
+        self.strata = list(groups.population)
+        self.layer_of = {name: layer for layer, names in base.layers.items() for name in names}
+        self.flows = {k for k, flow in base.flows.items() if flow.change.keys() <= self.layer_of.keys()}
+        self.full = written_out(definitions)
+        self.local = {name for name, tree in self.full.items() if self.differs(tree)}
+        self.closed = self._closed_layers()
+        self.contact = "contacts"
+        self.mixed: set[str] = set()
+        self.added: dict[str, Expr] = {}
+        self.sizes: dict[str, tuple[str, ...]] = {}
+
+    def _closed_layers(self) -> set[str]:
+        """Layers in which no stratum ever gains or loses anyone."""
+        moved = [name for event in self.base.events.values() for name in event.set]
+        for name, flow in self.base.flows.items():
+            if flow.counts or not (flow.sources and flow.targets and name in self.flows):
+                moved += flow.change
+        return {
+            layer
+            for layer, names in self.base.layers.items()
+            if {*moved}.isdisjoint([*names, *(named(name, stratum) for name in names for stratum in self.strata)])
+        }
+
+    def differs(self, tree: Expr) -> bool:
+        """Whether a tree without definitions means something else to a person of another stratum."""
+        return any(p.op in ("own", "contacts") or (p.op == "name" and p.value in self.split) for p in walk([tree]))
+
+    def plain(self, tree: Expr) -> Expr:
+        return replaced(tree, {symbol(name): self.full[name] for name in names_in(tree) if name in self.full})
+
+    def counts_people(self, part: Expr) -> bool:
+        return part.value in (self.flows if part.op == "new" else self.layer_of if part.op == "name" else ())
+
+    def _helper(self, name: str, tree: Expr) -> Expr:
+        self.added[name] = tree
+        return symbol(name)
+
+    def size(self, layer: str, stratum: str) -> Expr:
+        """The stratum's share of the layer. A constant one keeps the force of infection linear, and so cheap."""
+        members = tuple(named(name, stratum) for name in self.base.layers[layer])
+        if layer not in self.closed:
+            return total(node("share", (), member) for member in members)
+        name = named("share_of" if len(self.base.layers) == 1 else named("share_of", layer), stratum)
+        self.sizes[name] = members
+        return symbol(name)
+
+    def within(self, compartment: str, stratum: str, function: str = "share") -> Expr:
+        """The compartment's share of one stratum."""
+        layer, member = self.layer_of[compartment], named(compartment, stratum)
+        if layer in self.closed:
+            return quotient(node(function, (), member), self.size(layer, stratum))
+        everyone = total(symbol(named(name, stratum)) for name in self.base.layers[layer])
+        stem = "everyone_in" if len(self.base.layers) == 1 else named("everyone_in", layer)
+        return quotient(symbol(member), self._helper(named(stem, stratum), everyone))
+
+    def _summed(self, function: str, subject: str, args: Collection[Expr] = ()) -> Expr:
+        return total(node(function, list(args), named(subject, stratum)) for stratum in self.strata)
+
+    def _contacts(self, compartment: str, stratum: str) -> Expr:
+        layer = self.layer_of[compartment]
+        if layer not in self.groups.contacts:
+            return self._helper(f"contacts_with_{compartment}", self._summed(self.contact, compartment))
+        self.mixed.add(layer)
+        row = zip(self.groups.contacts[layer][self.strata.index(stratum)], self.strata, strict=True)
+        met = total(
+            product(number(count), self.within(compartment, other, self.contact)) for count, other in row if count
+        )
+        return self._helper(named(f"contacts_with_{compartment}", stratum), met)
+
+    def seen_from(self, stratum: str | None, tree: Expr, special: Callable[[Expr], Expr | None] | None = None) -> Expr:
+        """The tree for a person of the stratum. A bare compartment stays the total over everyone."""
+
+        def visit(expr: Expr, args: list[Expr]) -> Expr:
+            if special and (own_meaning := special(expr)):
+                return own_meaning
+            subject = expr.value
+            if expr.op == "name" and (subject in self.split or subject in self.local):
+                return symbol(named(subject, stratum)) if stratum else self._for_everyone(subject)
+            if expr.op in PEOPLE_FUNCTIONS and subject in self.layer_of:
+                if stratum is None or expr.op == "share":
+                    return self._summed("share", subject, args)
+                return self.within(subject, stratum) if expr.op == "own" else self._contacts(subject, stratum)
+            if expr.op == "new" and subject in self.flows:
+                return self._summed("new", subject)
+            return product(*args) if expr.op == "mul" else node(expr.op, args, subject)
+
+        return fold([tree], visit)[0]
+
+    def _for_everyone(self, name: str) -> Expr:
+        if name in self.split:
+            raise InputError(
+                f"'{name}' differs by stratum, and this holds for everyone. "
+                f"Name one stratum's, such as {named(name, self.strata[0])}."
+            )
+        return self.seen_from(None, self.full[name])
+
+    def part_of(self, stratum: str, tree: Expr) -> Expr:
+        """A stratum's part of an amount of people: what it would be if everyone were like them, scaled down."""
+        scale = number(self.groups.proportion(stratum))
+
+        def enlarged(part: Expr) -> Expr | None:
+            return quotient(symbol(named(part.value, stratum)), scale) if self.counts_people(part) else None
+
+        return product(scale, self.seen_from(stratum, self.plain(tree), enlarged))
+
+    def rate(self, stratum: str, tree: Expr, source: str) -> Expr:
+        """The hazard, which is the rate over its source, times the stratum's part of the source."""
+        everyone, members = symbol(source), symbol(named(source, stratum))
+        local = _with_factor(tree, everyone, members) or _with_factor(self.plain(tree), everyone, members)
+        if local is not None:
+            return self.seen_from(stratum, local)
+        part = node("where", [node(">", [everyone, ZERO]), quotient(members, everyone), ZERO])
+        return product(self.seen_from(stratum, tree), part)
+
+
+def _with_factor(tree: Expr, factor: Expr, other: Expr) -> Expr | None:
+    """The tree with one `factor` of each term exchanged for `other`, or None if some term has none."""
+
+    def visit(expr: Expr, changed: list[Any]) -> Expr | None:
+        if expr in (factor, ZERO):
+            return other if expr is factor else ZERO
+        if expr.op == "mul":
+            i = next((i for i, part in enumerate(changed) if part), None)
+            return None if i is None else product(*expr.args[:i], changed[i], *expr.args[i + 1 :])
+        if expr.op == "where":
+            changed[0] = expr.args[0]
+        return node(expr.op, changed) if expr.op in ("add", "neg", "where") and all(changed) else None
+
+    return fold([tree], visit)[0]

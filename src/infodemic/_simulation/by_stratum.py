@@ -1,0 +1,31 @@
+"""The dimension "stratum" of a result."""
+
+import numpy as np
+import xarray as xr
+
+from infodemic._errors import InputError
+from infodemic._model.model import Model
+
+STRATUM = "stratum"
+
+
+def with_strata(model: Model, result: xr.Dataset) -> xr.Dataset:
+    """Adds X_by_stratum for all that was split, and each compartment's total under its own name.
+
+    The model's own names, such as I_old, stay, so that a result can be read without knowing about strata.
+    """
+    if model.strata is None:
+        return result
+    compartments = {name for names in model.strata.layers.values() for name in names}
+    added, views = {}, {}
+    for name, copies in model.strata.copies.items():
+        if all(copy in result.data_vars for copy in copies):
+            dims = result[copies[0]].dims
+            values = np.stack([result[copy].values for copy in copies], axis=-1)
+            added[f"{name}_by_{STRATUM}"] = ((*dims, STRATUM), values)
+            added |= {name: (dims, values.sum(axis=-1))} if name in compartments else {}
+            views |= {copy: (dims, values[..., i]) for i, copy in enumerate(copies)}  # so as not to hold them twice
+    for name in {STRATUM, *added} & {*result.variables}:
+        raise InputError(f"model '{model.name}' has something called '{name}', as its strata's results are. Rename it.")
+    labelled = result.assign(views | added).assign_coords({STRATUM: list(model.strata.population)})
+    return labelled.assign_attrs(contacts="assumed") if model.strata.assumed else labelled
