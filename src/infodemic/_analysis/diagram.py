@@ -45,8 +45,6 @@ class Diagram:
         self._offshoots: list[Array] = []
         with np.errstate(all="ignore"):
             self._follow_seeds()
-        if self.continua and not self.curves:
-            self.doubts.append("no equilibrium is isolated, so there is no branch to follow. See thresholds instead.")
         self.specials.sort(key=lambda special: (round(special.at[-1] / field.size[-1], 9), *-special.at))
 
     def _follow_seeds(self) -> None:

@@ -45,7 +45,7 @@ class Manifold:
             held
         )
         diagram = Diagram(frozen.field({self.driver: spans[self.driver]}, fast))
-        self.doubts = diagram.doubts
+        self.doubts = diagram.doubts + ["the fast states have no isolated equilibrium."] * (not diagram.curves)
         folds = [special.at for special in diagram.specials if special.type == "fold"]
         pieces = [piece for curve in diagram.curves for piece in _cut(curve, folds)]
         middles = [piece.points[len(piece.points) // 2].at for piece in pieces]

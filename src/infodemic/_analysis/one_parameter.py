@@ -19,6 +19,7 @@ from infodemic._analysis.stability import Spectrum, growth_rates
 from infodemic._errors import warn
 
 CONTINUA = "equilibria that are not isolated, such as a line of them, are not continued."
+ONLY_CONTINUA = "no equilibrium is isolated, so there is no branch to follow. See thresholds instead."
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def in_one_parameter(frozen: Frozen, name: str, span: Range, orbits: bool) -> Bi
     diagram = Diagram(system)
     hopfs = [special for special in diagram.specials if special.type == "hopf"]
     form = NormalForm(system) if hopfs else None
-    doubts = list(dict.fromkeys(diagram.doubts))
+    doubts = list(dict.fromkeys(diagram.doubts)) + [ONLY_CONTINUA] * (diagram.continua and not diagram.curves)
     for doubt in doubts:
         warn(doubt)
     return Bifurcations(

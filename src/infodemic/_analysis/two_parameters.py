@@ -14,7 +14,7 @@ from infodemic._analysis.diagram import Diagram, Special
 from infodemic._analysis.field import Array, Field, Range
 from infodemic._analysis.frozen import Frozen
 from infodemic._analysis.normal_form import NormalForm
-from infodemic._analysis.one_parameter import CONTINUA
+from infodemic._analysis.one_parameter import CONTINUA, ONLY_CONTINUA
 from infodemic._analysis.plain import plain
 from infodemic._analysis.regimes import CELLS, Grid
 from infodemic._errors import warn
@@ -81,7 +81,7 @@ def in_two_parameters(frozen: Frozen, spans: Mapping[str, Range]) -> Bifurcation
     if border := survey.unexplained_border():
         name, value = field.names[-1 - border[0]], survey.value_at(*border)
         survey.doubts.append(f"the regime changes somewhere along {name} = {value:.6g}, but no curve was found there.")
-    doubts = list(dict.fromkeys(survey.doubts))
+    doubts = list(dict.fromkeys(survey.doubts)) + [ONLY_CONTINUA] * (survey.continua and not survey.isolated)
     for doubt in doubts:
         warn(doubt)
 
@@ -108,7 +108,7 @@ class _Survey:
         self.curves: list[Curve] = []
         self.meetings: list[special.Meeting] = []
         self.doubts: list[str] = []
-        self.continua = False
+        self.continua = self.isolated = False
         self._tried: set[tuple[int, float]] = set()
 
     def value_at(self, axis: int, fraction: float) -> float:
@@ -123,6 +123,7 @@ class _Survey:
             diagram = Diagram(self.frozen.with_parameter(held, value).field({varied: field.varied[varied]}), 1500)
             self.doubts += [f"at {held} = {value:.6g}, {doubt}" for doubt in diagram.doubts]
             self.continua |= diagram.continua
+            self.isolated |= bool(diagram.curves)
             place = field.n + 1 - axis
             seen += [np.insert(curve.array[::3], place, value, axis=1) for curve in diagram.curves]
             for found in diagram.specials:
