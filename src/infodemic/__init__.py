@@ -9,12 +9,15 @@ from infodemic._version import __version__
 if TYPE_CHECKING:
     from infodemic._catalog import load, models
     from infodemic._data import Series, data
+    from infodemic._inference.forecasting.results import Backtest, Forecast
+    from infodemic._inference.forecasting.scores import wis
     from infodemic._inference.result import Fit
     from infodemic._model import Model
     from infodemic._simulation.simulate import simulate
     from infodemic._simulation.sweep import sweep
     from infodemic._studies.demo import demo
     from infodemic._studies.fit import fit
+    from infodemic._studies.forecast import backtest, forecast
     from infodemic._views.show import show
 
 # Names load on first use, so that `infodemic --help` does not wait for NumPy, pandas and LLVM.
@@ -28,27 +31,35 @@ _HOMES = {
     "_simulation.sweep": ("sweep",),
     "_studies.demo": ("demo",),
     "_studies.fit": ("fit",),
+    "_studies.forecast": ("backtest", "forecast"),
+    "_inference.forecasting.results": ("Backtest", "Forecast"),
+    "_inference.forecasting.scores": ("wis",),
     "_inference.result": ("Fit",),
     "_views.show": ("show",),
 }
 
 __all__ = [
+    "Backtest",
     "ComputationError",
     "Fit",
+    "Forecast",
     "InfodemicError",
     "InfodemicWarning",
     "InputError",
     "Model",
     "Series",
     "__version__",
+    "backtest",
     "data",
     "demo",
     "fit",
+    "forecast",
     "load",
     "models",
     "show",
     "simulate",
     "sweep",
+    "wis",
 ]
 
 

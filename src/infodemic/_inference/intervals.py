@@ -1,4 +1,4 @@
-"""95% intervals: from the profile likelihood for constants, and from its curvature for the levels of a step function."""
+"""95% intervals: from the profile likelihood for constants, and from curvature for the levels of step functions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -22,6 +22,10 @@ MAX_OBSERVATIONS = 100_000
 _DAYS_FOR_WEEKDAYS = 28
 
 
+class PopulationNeeded(InputError):
+    """The data count people, and the model has only shares."""
+
+
 @dataclass(frozen=True)
 class Observed:
     """One series. A count covers the time from `since` to `time`; for anything else the two are equal."""
@@ -33,6 +37,7 @@ class Observed:
     value: Array
     noise: Noise
     notes: tuple[str, ...]
+    scale: float = 1.0  # what the values as read were multiplied by
 
 
 def measured(model: Model, name: str, *, in_people: bool) -> Expr:
@@ -106,11 +111,11 @@ def _is_share(model: Model, expr: Expr) -> bool:
     for layer, members in model.layers.items():
         corners += [start | dict.fromkeys(members, 0.0) | {name: start[initial_total(layer)]} for name in members]
     values = np.array([evaluate([expr], corner)[0] for corner in corners])
-    bounded = set(names) & model.variables.keys() <= _bounded_variables(model)
+    bounded = set(names) & model.variables.keys() <= bounded_variables(model)
     return bool(bounded and ((values >= 0) & (values <= 1 + 1e-9) | np.isnan(values)).all())
 
 
-def _bounded_variables(model: Model) -> set[str]:
+def bounded_variables(model: Model) -> set[str]:
     """Those that stand still at both 0 and 1."""
     start = model._equations.values(model, {}) | {"t": 0.37}
     rates = model._equations.rates
@@ -120,11 +125,12 @@ def _bounded_variables(model: Model) -> set[str]:
 def _in_model_units(model: Model, one: Observed, series: Series, *, in_people: bool, counts: bool) -> Observed:
     largest, share = one.value.max(), not counts and _is_share(model, one.expr)
     if share and 1 < largest <= 100 and re.search(r"%|percent|pct|per.hundred", series.name, re.IGNORECASE):
-        return replace(one, value=one.value / 100, notes=(*one.notes, "The percentages are fitted as shares."))
+        notes = (*one.notes, "The percentages are fitted as shares.")
+        return replace(one, value=one.value / 100, scale=0.01, notes=notes)
     people = model._equations.values(model, {})[POPULATION]
     scalable = POPULATION in names_in(one.expr) or one.name in model._layer_of
     if not in_people and scalable and people <= 1.5 < largest:
-        raise InputError(
+        raise PopulationNeeded(
             f"series '{one.name}' reaches {largest:g}, but the model's population is {people:g}. "
             "Say how many people that stands for, with --population N."
         )

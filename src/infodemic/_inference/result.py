@@ -56,8 +56,8 @@ class Fit:
             "infodemic_version": __version__,
             "model": self.model.name,
             "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
-            "varying": {name: _columns(table) for name, table in self.varying.items()},
-            "curves": {name: _columns(table) for name, table in self.curves.items()},
+            "varying": {name: columns_of(table) for name, table in self.varying.items()},
+            "curves": {name: columns_of(table) for name, table in self.curves.items()},
             "noise": {name: dict(settings) for name, settings in self.noise.items()},
             "relative_error": dict(self.relative_error),
             "log_likelihood": self.log_likelihood,
@@ -71,5 +71,5 @@ class Fit:
         }
 
 
-def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+def columns_of(table: pd.DataFrame) -> dict[str, list[Any]]:
     return {name: plain_times(column.to_numpy()) for name, column in table.items()}

@@ -50,7 +50,7 @@ class Study:
     def resolved(self) -> "Study":
         """With `estimate` and `varying` settled and checked."""
         model = self.model
-        influences = _influences(model, list(self.data))
+        relevant = influences(model, list(self.data))
         declared = [model.fit[name] for name in self.data if name in model.fit]
         estimate, varying = self.estimate, self.varying
         if estimate is None and varying is None:
@@ -59,7 +59,7 @@ class Study:
         if estimate is None:
             estimate = tuple(name for defaults in declared for name in defaults.estimate)
             if not declared and not varying:
-                estimate = tuple(name for name in model.parameters if name in influences and name != "population")
+                estimate = tuple(name for name in model.parameters if name in relevant and name != "population")
         estimate = tuple(name for name in dict.fromkeys(estimate) if name not in varying)
         if not estimate and not varying:
             raise InputError("there is nothing to estimate. Name parameters or states with --estimate A,B.")
@@ -89,7 +89,7 @@ def _usual_length(observed: Sequence[Observed], clock: Clock, end: float) -> flo
     return float(gap * max(3, math.ceil(end / _USUAL_LEVELS / gap)))
 
 
-def _influences(model: Model, series: Sequence[str]) -> set[str]:
+def influences(model: Model, series: Sequence[str]) -> set[str]:
     """Every name that the series depend on, however indirectly."""
     equations = model._equations
     uses = {name: names_in(rate) for name, rate in equations.rates.items()}

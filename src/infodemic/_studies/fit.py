@@ -12,9 +12,8 @@ from infodemic._catalog import ModelLike
 from infodemic._engine.integrator import thread_count
 from infodemic._inference.maximum_likelihood import maximum_likelihood
 from infodemic._inference.result import Fit
-from infodemic._model.entry import Entry
 from infodemic._studies.folder import check_folder, write_fit
-from infodemic._studies.study_file import read_study_file, study_from
+from infodemic._studies.study_file import requested_study
 
 
 def seed_from(rng: Any) -> int | None:
@@ -49,20 +48,20 @@ def fit(
     `varying` is a smoothed step function with a level `every` so often. `from_` and `to` bound the data used.
     `out` is a folder for the estimates, the curves, a figure and the study file.
     """
-    root = read_study_file(model) or Entry({"model": model})
     given = {
-        "data": data, "estimate": estimate, "varying": varying, "region": region, "population": population,
-        "from": from_, "to": to, "every": every, "drift": drift, "starts": starts, "seed": seed_from(rng),
+        "data": data,
+        "estimate": estimate,
+        "varying": varying,
+        "region": region,
+        "population": population,
+        "from": from_,
+        "to": to,
+        "every": every,
+        "drift": drift,
+        "starts": starts,
+        "seed": seed_from(rng),
     }
-    tables = root.value | {key: value for key, value in given.items() if value is not None}
-    if region is not None and data is None:
-        tables["data"] = {name: series | {"region": region} for name, series in tables.get("data", {}).items()}
-    series = Entry(tables.get("data", {}), ("data",))
-    for name, kind in Entry(noise or {}, ("noise",)).table(dict(series.children())).children():
-        source = tables["data"][name]
-        table = source if isinstance(source, Mapping) else {"source": source}
-        tables["data"] = {**tables["data"], name: {**table, "noise": kind.value}}
-    study = study_from(Entry(tables, place=root.place))
+    study = requested_study(model, given, noise).resolved()
     thread_count(workers)
     if out is not None:
         check_folder(Path(out))

@@ -76,7 +76,7 @@ def _positive(entry: Entry) -> float | None:
     return None if entry.value is None else entry.number()
 
 
-def _whole(entry: Entry, low: int, high: int) -> int:
+def whole_number(entry: Entry, low: int, high: int) -> int:
     if isinstance(entry.value, bool) or not isinstance(entry.value, int | np.integer) or not low <= entry.value <= high:
         raise entry.wrong(f"a whole number from {low} to {high}")
     return int(entry.value)
@@ -101,7 +101,7 @@ def study_from(root: Entry) -> Study:
     return Study(
         model=model,
         data={name: _source(entry, root.child("region")) for name, entry in series},
-        seed=_whole(root.child("seed", int(np.random.default_rng().integers(2**31))), 0, 2**63 - 1),
+        seed=whole_number(root.child("seed", int(np.random.default_rng().integers(2**31))), 0, 2**63 - 1),
         estimate=_names(root.child("estimate")),
         varying=_names(root.child("varying")),
         population=_positive(root.child("population")),
@@ -109,8 +109,22 @@ def study_from(root: Entry) -> Study:
         to=root.value.get("to"),
         every=_positive(root.child("every")),
         drift=_positive(root.child("drift")),
-        starts=_whole(root.child("starts", Study.starts), 1, MAX_STARTS),
-    ).resolved()
+        starts=whole_number(root.child("starts", Study.starts), 1, MAX_STARTS),
+    )
+
+
+def requested_study(model: Any, given: Mapping[str, Any], noise: Mapping[str, str] | None = None) -> Study:
+    """From a model or a study file, and the arguments of a call, which override the file."""
+    root = read_study_file(model) or Entry({"model": model})
+    tables = root.value | {key: value for key, value in given.items() if value is not None}
+    if (region := given["region"]) is not None and given["data"] is None:
+        tables["data"] = {name: series | {"region": region} for name, series in tables.get("data", {}).items()}
+    series = Entry(tables.get("data", {}), ("data",))
+    for name, kind in Entry(noise or {}, ("noise",)).table(dict(series.children())).children():
+        source = tables["data"][name]
+        table = source if isinstance(source, Mapping) else {"source": source}
+        tables["data"] = {**tables["data"], name: {**table, "noise": kind.value}}
+    return study_from(Entry(tables, place=root.place))
 
 
 def _stored_path(source: Any, folder: Path) -> str:

@@ -1,7 +1,7 @@
 """A fit in a screenful of text."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from infodemic._inference.result import Fit
 from infodemic._views.text import table
@@ -32,5 +32,8 @@ def summarise_fit(fit: Fit, truth: Mapping[str, float] | None = None) -> str:
     blocks.append(
         f"log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}" + "; NOT CONVERGED" * (not fit.converged)
     )
-    blocks.append("\n".join(textwrap.fill(f"note: {note}", 110, subsequent_indent="      ") for note in fit.notes))
-    return "\n\n".join(filter(None, blocks))
+    return "\n\n".join(filter(None, [*blocks, notes_text(fit.notes)]))
+
+
+def notes_text(notes: Iterable[str]) -> str:
+    return "\n".join(textwrap.fill(f"note: {note}", 110, subsequent_indent="      ") for note in notes)

@@ -1,0 +1,24 @@
+"""How long one country's backtest takes: 73 weekly origins, without and with a misinformation series."""
+
+import sys
+import time
+from pathlib import Path
+
+from timing import report
+
+import infodemic
+
+DATA = Path(__file__).parents[2] / "shared/data"
+
+if not DATA.is_dir():
+    print("skipped: ../shared/data is not beside this checkout")
+    sys.exit()
+
+cases = {"cases": DATA / "cases/jhu/time_series_covid19_confirmed_global.csv"}
+signal = {"misinformation": f"{DATA}/infodemic/observatory/DEU.csv#info_fact_unreliable_fraction"}
+for what, data in {"cases alone": cases, "with and without the signal": cases | signal}.items():
+    start = time.process_time()
+    window = {"from_": "2020-08-01", "to": "2021-12-18"}
+    infodemic.backtest("coupled-seirs", data=data, region="DEU", population=83.2e6, rng=1, workers=1, **window)
+    seconds = time.process_time() - start
+    report(f"Germany, {what}, CPU time", f"{seconds:.1f} s", "< 120 s", seconds < 120)

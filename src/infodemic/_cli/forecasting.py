@@ -1,0 +1,85 @@
+"""forecast and backtest."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import infodemic
+from infodemic._cli import options as o
+from infodemic._cli import series as s
+from infodemic._cli.output import print_json, progress
+from infodemic._errors import InputError
+
+Weeks = Annotated[int, Option(metavar="N", help="How many weeks ahead.")]
+Regions = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="One or more regions; {region} in a path of --data stands for each."),
+]
+Populations = Annotated[list[str] | None, Option(metavar="[REGION=]N", help="The number of people, or each region's.")]
+Target = Annotated[str | None, Option(metavar="OBSERVABLE", help="What to forecast.  [default: the first count]")]
+Drifting = Annotated[list[str] | None, Option(metavar="NAME", help="A parameter that drifts.  [default: transmission]")]
+Levels = Annotated[str, Option(metavar="23|7|A,B,C", help="The quantile levels: a hub's set, or your own.")]
+Files = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="FILE", help="Quantiles (.csv, .parquet, .nc) or a fan chart (.png, .svg, .pdf, .html); repeatable."
+    ),
+]
+FirstOrigin = Annotated[str, Option("--from", metavar="D", help="Forecast from each Saturday from this day on.")]
+LastOrigin = Annotated[str | None, Option(metavar="D", help="The last day to forecast from.")]
+
+
+def _population(texts: list[str] | None) -> float | dict[str, float] | None:
+    if not texts:
+        return None
+    if len(texts) == 1 and "=" not in texts[0]:
+        return o.number("--population", texts[0])
+    if not all("=" in text for text in texts):
+        raise InputError("--population is given more than once. Write each as REGION=N.")
+    parts = [part for text in texts for part in (text.split(",") if text.count("=") > 1 else [text])]
+    return {name: o.number("--population", text) for name, text in o.pairs("--population", parts, "REGION=N").items()}
+
+
+def _run(
+    function: Callable[..., Any], model: str, settings: list[str] | None, seed: int | None, as_json: bool, **given: Any
+) -> None:
+    from infodemic._views.forecast_text import summarise_forecast
+
+    levels = o.number_list("--levels", given["levels"]) or []
+    given |= {
+        "estimate": o.names(given["estimate"]),
+        "varying": o.names(given["varying"]),
+        "population": _population(given["population"]),
+        "levels": levels[0] if len(levels) == 1 else levels,
+    }
+    result = function(s.model_or_study(model, settings), rng=seed, **given)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(summarise_forecast(result))
+    for path in given["out"] or ():
+        progress(f"wrote {path}")
+
+
+@s.reads_series
+def forecast(
+    model: s.ModelOrStudy, data: s.Data = None, weeks: Weeks = 4, from_: s.From = None, to: s.To = None,
+    region: Regions = None, population: Populations = None, target: Target = None, estimate: s.Estimate = None,
+    varying: Drifting = None, settings: o.Settings = None, levels: Levels = "23", seed: o.Seed = None,
+    workers: o.Workers = None, as_json: o.Json = False, out: Files = None,
+) -> None:  # fmt: skip
+    """Forecast the next weeks of a series, as quantiles."""
+    _run(**locals(), function=infodemic.forecast)
+
+
+@s.reads_series
+def backtest(
+    model: s.ModelOrStudy, from_: FirstOrigin, to: LastOrigin = None, data: s.Data = None, weeks: Weeks = 4,
+    region: Regions = None, population: Populations = None, target: Target = None, estimate: s.Estimate = None,
+    varying: Drifting = None, settings: o.Settings = None, levels: Levels = "23", seed: o.Seed = None,
+    workers: o.Workers = None, as_json: o.Json = False, out: Files = None,
+) -> None:  # fmt: skip
+    """Forecast from each past Saturday, and score against what followed."""
+    _run(**locals(), function=infodemic.backtest)

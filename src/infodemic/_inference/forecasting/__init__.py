@@ -1,0 +1,1 @@
+"""Forecasts from one pass over the data, and their scores."""

@@ -1,0 +1,64 @@
+"""What a forecast learns and lets drift, where the user has not said."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from infodemic._inference.forecasting.reports import Reports
+from infodemic._inference.study import Study, influences
+from infodemic._model.algebra import evaluate
+from infodemic._model.calculus import cancel
+from infodemic._model.expression import names_in, symbol
+from infodemic._model.model import Model
+
+
+def what_to_learn(study: Study, series: Sequence[Reports]) -> tuple[list[str], list[str]]:
+    """The constant unknowns and the drifting parameters. The first series is the target."""
+    model, settled = study.model, study.resolved()
+    estimate, varying = list(settled.estimate or ()), list(settled.varying or ())
+    relevant = influences(model, [series[0].name])
+    if study.varying is None and not varying:
+        varying = _transmission(model, relevant) or [name for name in estimate if name in model.parameters]
+    if study.estimate is None:
+        estimate += _couplings(model, series[1:], relevant)
+        if not set(estimate) & set(model.states):
+            estimate += _seeds(model, relevant)
+    return [name for name in dict.fromkeys(estimate) if name not in varying], varying
+
+
+def _transmission(model: Model, relevant: set[str]) -> list[str]:
+    """For each contagion that matters, a parameter to which its new cases are proportional."""
+    found = []
+    for contagion in model.contagions.values():
+        rates = [part.rate for part in model._equations.transitions if part.flow in contagion.new]
+        names = [name for name in model.parameters if name in relevant and name in names_in(*rates)]
+        found += [name for name in names if any(cancel(rate, symbol(name)) for rate in rates)][:1]
+    return list(dict.fromkeys(found))
+
+
+def _seeds(model: Model, relevant: set[str]) -> list[str]:
+    """The initial values that set the size of the outbreak, which a model's defaults cannot know."""
+    initial = model.initial
+    largest = {max(members, key=initial.__getitem__) for members in model.layers.values()}
+    infected = [name for contagion in model.contagions.values() for name in contagion.infected]
+    known = {name for name in model.states if set(names_in(model._equations.reported[name])) & relevant}
+    own = [name for name in infected or model.states if name in known and name not in largest]
+    return [name for name in own if initial[name] and not isinstance(model._declared[name], str)] or own[:1]
+
+
+def _couplings(model: Model, signals: Sequence[Reports], relevant: set[str]) -> list[str]:
+    """The parameters by which what a signal measures acts on the rest. Held fixed, they would presume its worth."""
+    equations = model._equations
+    seen = [name for one in signals if not one.counted for name in names_in(one.expr) if name in equations.rates]
+    layers = {model._layer_of.get(name) for one in seen for name in one.split("_and_")[-1:]}
+    others = [equations.reported[name] for name in model.states if model._layer_of.get(name) not in layers]
+    busy = equations.values(model, {}) | {"t": 0.37}
+    busy |= {name: busy[name] or 0.01 for name in equations.rates}
+
+    def acts(name: str, values: dict[str, float]) -> bool:
+        both = values | {name: np.array([1, 1.1]) * values[name] + [0, 0.01]}
+        rates = dict(zip(equations.rates, evaluate(equations.rates.values(), both), strict=True))
+        return any(np.ptp(rate) > 1e-9 * np.abs(rate).max() for rate in evaluate(others, values | rates))
+
+    calm = busy | dict.fromkeys(seen, 0.0)
+    return [name for name in model.parameters if name in relevant and acts(name, busy) and not acts(name, calm)]

@@ -1,0 +1,63 @@
+"""Scores of quantile forecasts, the hubs' baseline, and whether one forecaster beats another."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, stats
+
+from infodemic._errors import InputError
+from infodemic._inference.noise import Array
+
+HUB_LEVELS = {
+    23: (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99),
+    7: (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975),
+}
+LEAST_ORIGINS = 8
+
+_DIGITS = 9  # levels that agree to these are the same level
+_BASELINE_PATHS = 20_000
+
+
+def wis(levels: ArrayLike, quantiles: ArrayLike, observed: ArrayLike) -> Array:
+    """The weighted interval score (Bracher et al. 2021). The last axis of `quantiles` runs over `levels`."""
+    levels, quantiles = np.round(np.asarray(levels, float), _DIGITS), np.asarray(quantiles, float)
+    if levels.ndim != 1 or quantiles.shape[-1:] != levels.shape:
+        raise InputError(f"there are {levels.size} levels, and quantiles of shape {quantiles.shape}. Give one a level.")
+    order = np.argsort(levels)
+    paired = np.array_equal(levels[order], np.round(1 - levels[order][::-1], _DIGITS))
+    if not paired or 0.5 not in levels or levels.min() < 0 or len(set(levels)) < len(levels):
+        raise InputError(f"levels {levels.tolist()}: the score needs 0.5, and pairs from 0 to 1 such as 0.1 and 0.9.")
+    if (np.diff(quantiles[..., order]) < 0).any():
+        raise InputError("a forecast's quantiles fall as the level rises. Check that they are in the order of levels.")
+    errors = np.asarray(observed, float)[..., None] - quantiles
+    return 2 * np.maximum(levels * errors, (levels - 1) * errors).mean(axis=-1)
+
+
+def flat_baseline(history: Array, steps: ArrayLike, levels: ArrayLike, least: float = 0.0) -> Array:
+    """Quantiles [step, level] of a walk from the last known week, whose steps are past changes of either sign."""
+    history = np.maximum(history, least)
+    latest = int(np.flatnonzero(~np.isnan(history))[-1])
+    ahead = np.asarray(steps) + len(history) - 1 - latest
+    changes = np.diff(history)
+    changes = changes[~np.isnan(changes)] if np.isfinite(changes).any() else np.zeros(1)
+    both = np.sort(np.append(changes, -changes))
+    pool = np.interp(np.linspace(0, 1, _BASELINE_PATHS), np.linspace(0, 1, len(both)), both)
+    # The yardstick must not depend on the user's seed.
+    walks = np.random.default_rng(0).permuted(np.tile(pool, (ahead.max(), 1)), axis=1).cumsum(axis=0)[ahead - 1]
+    return np.maximum(history[latest] + np.quantile(np.hstack([walks, -walks]), np.asarray(levels), axis=1).T, least)
+
+
+def score_ratio(first: Array, second: Array) -> tuple[float, float, float]:
+    """The geometric mean over regions of the ratio of mean scores [region, origin], with its 95% interval.
+
+    Forecasts from neighbouring origins overlap, and regions share waves. So regions are pooled at each origin, and the
+    variance comes from the slowest cosines of that series (Lazarus, Lewis, Stock and Watson 2018).
+    """
+    totals = [np.maximum(np.nansum(scores, axis=1, keepdims=True), 1e-300) for scores in (first, second)]
+    centre = float(np.mean(np.log(totals[0] / totals[1])))
+    parts = np.nan_to_num(first / totals[0] - second / totals[1]).mean(axis=0)
+    reach = np.inf
+    if len(parts) >= LEAST_ORIGINS:
+        freedom = int(0.4 * len(parts) ** (2 / 3))
+        slowest = fft.dct(parts, norm="ortho")[1 : freedom + 1]
+        reach = stats.t.ppf(0.975, freedom) * np.sqrt(len(parts) * np.mean(slowest**2))
+    return float(np.exp(centre)), float(np.exp(centre - reach)), float(np.exp(centre + reach))

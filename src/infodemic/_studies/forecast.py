@@ -1,0 +1,221 @@
+"""The calls that forecast, and that score forecasts of the past."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from infodemic._catalog import ModelLike
+from infodemic._engine.integrator import in_threads
+from infodemic._errors import InputError, listing, warn
+from infodemic._inference.forecasting.evaluation import by_region, ratio, score_table, signal_worth
+from infodemic._inference.forecasting.forecaster import Forecaster, Outlook
+from infodemic._inference.forecasting.reports import SATURDAY, WEEK
+from infodemic._inference.forecasting.results import Backtest, Forecast, hub_table, weeks_seen
+from infodemic._inference.forecasting.scores import HUB_LEVELS, LEAST_ORIGINS, wis
+from infodemic._model.entry import Entry
+from infodemic._studies.fit import seed_from
+from infodemic._studies.regions import Region, naming, read_regions
+from infodemic._studies.study_file import whole_number
+from infodemic._views.export import check_target
+from infodemic._views.forecast_files import write_forecast
+
+MAX_WEEKS = 52
+
+Out = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+
+
+@dataclass(frozen=True)
+class _Pass:
+    place: str
+    source: Forecaster
+    outlooks: list[Outlook]
+
+
+def forecast(
+    model: ModelLike,
+    *,
+    data: Mapping[str, Any] | None = None,
+    weeks: int = 4,
+    region: str | Sequence[str] | None = None,
+    population: float | Mapping[str, float] | None = None,
+    from_: Any = None,
+    to: Any = None,
+    target: str | None = None,
+    estimate: Sequence[str] | None = None,
+    varying: Sequence[str] | None = None,
+    levels: int | Sequence[float] = 23,
+    rng: Any = None,
+    workers: int | None = None,
+    out: Out = None,
+) -> Forecast:
+    """Quantiles of the `target` series in each of the next `weeks`, from the data between `from_` and `to`.
+
+    `data` is as in `fit`, and `model` may be a study file. For several regions, `population` maps each to its own,
+    and "{region}" in a path stands for each. `levels` is 23 or 7, for the hubs' sets, or the levels themselves.
+    `out` is one or more files: tables or a fan chart, by extension.
+    """
+    chosen, files = _levels(levels), _files(out)
+    given = {"data": data, "estimate": estimate, "varying": varying, "from": from_, "to": to, "seed": seed_from(rng)}
+    regions = read_regions(model, given, region, population, target)
+    passes = _run([(one, [one.last_day()]) for one in regions], weeks, workers)
+    seen = [weeks_seen(one.source, one.place, one.outlooks[0].ends[0] - WEEK) for one in passes]
+    return _delivered(Forecast(**_common(regions[0], passes, chosen, seen, [])), files)
+
+
+def backtest(
+    model: ModelLike,
+    *,
+    data: Mapping[str, Any] | None = None,
+    from_: Any,
+    to: Any = None,
+    weeks: int = 4,
+    region: str | Sequence[str] | None = None,
+    population: float | Mapping[str, float] | None = None,
+    target: str | None = None,
+    estimate: Sequence[str] | None = None,
+    varying: Sequence[str] | None = None,
+    levels: int | Sequence[float] = 23,
+    rng: Any = None,
+    workers: int | None = None,
+    out: Out = None,
+) -> Backtest:
+    """Forecast from each Saturday between `from_` and `to`, seeing nothing after it, and score against what followed.
+
+    The other arguments are those of `forecast`. Given more series than the target, it also scores without them.
+    """
+    chosen, files = _levels(levels), _files(out)
+    wis(chosen, chosen, 0)  # refuse levels that cannot be scored before the work
+    given = {"data": data, "estimate": estimate, "varying": varying, "seed": seed_from(rng)}
+    regions = read_regions(model, given, region, population, target)
+    tasks = [(one, _origins(one, from_, to)) for one in regions]
+    signals = list(regions[0].data)[1:]
+    both = _run(tasks + [(one.without_signals(), origins) for one, origins in tasks if signals], weeks, workers)
+    tables = [score_table(one.source, one.place, one.outlooks, chosen) for one in both]
+    passes, scores = both[: len(tasks)], pd.concat(tables[: len(tasks)], ignore_index=True)
+    for one, table in zip(passes, tables, strict=False):
+        if not table["baseline_wis"].sum() > 0:
+            cause = "no whole week is reported after these origins" if table.empty else "the series never changes"
+            raise InputError(f"{one.place}: nothing can be scored, since {cause}. Choose an earlier --from.")
+    signal, doubts = None, []
+    if signals:
+        scores["wis_without_signal"] = pd.concat(tables[len(tasks) :], ignore_index=True)["wis"]
+        signal = signal_worth(scores, signals)
+        if (count := signal.origins if signal else 0) < LEAST_ORIGINS:
+            doubts.append(f"{listing(signals)} is reported at {count} origins, and judging it takes {LEAST_ORIGINS}.")
+    seen = [weeks_seen(one.source, one.place, one.outlooks[-1].ends[-1]) for one in passes]
+    result = Backtest(
+        **_common(regions[0], passes, chosen, seen, doubts),
+        relative_wis=ratio(scores, "wis", "baseline_wis")[0],
+        coverage_50=float(scores["covered_50"].mean()),
+        coverage_95=float(scores["covered_95"].mean()),
+        signal=signal,
+        regions=by_region(scores),
+        scores=scores if signals else scores.drop(columns="signal_reported"),
+    )
+    return _delivered(result, files)
+
+
+def _levels(levels: Any) -> Sequence[float]:
+    if isinstance(levels, int | float) and levels in HUB_LEVELS:
+        return HUB_LEVELS[int(levels)]
+    try:
+        values = np.unique(np.round(np.asarray(levels, float), 9))
+    except (TypeError, ValueError):
+        values = np.zeros(1)
+    if not (0 < len(values) < 1000 and ((values > 0) & (values < 1)).all()):
+        raise InputError(f"--levels {levels}: give 23 or 7, for the hubs' sets, or numbers between 0 and 1.")
+    return values.tolist()
+
+
+def _files(out: Out) -> list[Path]:
+    files = [Path(out)] if isinstance(out, str | os.PathLike) else [Path(path) for path in out or ()]
+    for path in files:
+        check_target(path)
+    return files
+
+
+def _origins(region: Region, from_: Any, to: Any) -> list[int]:
+    calendar, last = region.calendar, region.last_day()
+    first, limit = calendar.limit("--from", from_), calendar.limit("--to", to)
+    if first is None:
+        raise InputError("a backtest needs --from, the first day to forecast from.")
+    start = max(first, int(calendar.days(next(iter(region.data.values())).time[:1])[0]) - WEEK)
+    start += ((SATURDAY if calendar.dated else first) - start) % WEEK
+    if not (origins := list(range(start, min(last, last if limit is None else limit) + 1, WEEK))):
+        raise InputError(
+            f"no week ends between --from {from_} and --to {to or 'the end'} within the data, which end at "
+            f"{calendar.spell(last)}. Weeks end on Saturday: widen the range."
+        )
+    return origins
+
+
+@threadpool_limits.wrap(limits=1)
+def _run(tasks: Sequence[tuple[Region, list[int]]], weeks: int, workers: int | None) -> list[_Pass]:
+    weeks = whole_number(Entry(weeks, ("weeks",)), 1, MAX_WEEKS)
+    several = len({region.name for region, _ in tasks}) > 1
+
+    def one(task: tuple[Region, list[int]], interrupted: Callable[[], bool]) -> _Pass:
+        region, origins = task
+        with naming(region.name if several else None):
+            source = Forecaster(region.study, region.data, origins[0])
+            week_end = SATURDAY if region.calendar.dated else origins[0]
+            return _Pass(region.name, source, list(source.outlooks(origins, weeks, week_end, interrupted)))
+
+    return list(in_threads(one, tasks, workers))
+
+
+def _common(
+    first: Region, passes: Sequence[_Pass], levels: Sequence[float], seen: list[pd.DataFrame], doubts: list[str]
+) -> dict[str, Any]:
+    def gathered(told: Callable[[_Pass], Iterator[str]]) -> tuple[str, ...]:
+        """What is true of every region is said once."""
+        places: dict[str, list[str]] = {}
+        for one in passes:
+            for text in told(one):
+                places.setdefault(text, []).append(one.place)
+        return tuple(
+            text if len(names) >= len(passes) else f"{listing(names)}: {text}" for text, names in places.items()
+        )
+
+    tables = [hub_table(one.source, one.place, one.outlooks, levels) for one in passes]
+    return {
+        "model": first.study.model.name,
+        "quantiles": pd.concat(tables, ignore_index=True),
+        "observed": pd.concat(seen, ignore_index=True),
+        "seed": first.study.seed,
+        "notes": gathered(_notes),
+        "warnings": (*gathered(_doubts), *doubts),
+    }
+
+
+def _notes(one: _Pass) -> Iterator[str]:
+    source = one.source
+    for series in source.series:
+        yield from (f"{series.name}: {note}" for note in series.notes)
+    if source.target.kind == "rise":
+        yield f"{source.target.name}: The forecast is of each week's rise in the running total."
+    for oddity, days in source.oddities.items():
+        latest = source.calendar.spell(days[-1])
+        yield f"{source.target.name}: Allowed for {oddity} in {len(days)} of the weeks, the last ending {latest}."
+    yield f"Learnt: {listing(source.estimate) or 'the state'}. Drifting: {listing(source.varying) or 'nothing'}."
+
+
+def _doubts(one: _Pass) -> Iterator[str]:
+    yield from one.source.warnings
+    for doubt in dict.fromkeys(doubt for outlook in one.outlooks for doubt in outlook.doubts):
+        days = [one.source.calendar.spell(outlook.origin) for outlook in one.outlooks if doubt in outlook.doubts]
+        yield f"at {listing(days, 3)}, {doubt}"
+
+
+def _delivered(result: Any, files: Sequence[Path]) -> Any:
+    for doubt in result.warnings:
+        warn(doubt)
+    for path in files:
+        write_forecast(path, result)
+    return result

@@ -1,0 +1,144 @@
+"""One study for each region of a forecast, and what the user asked of all of them."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from infodemic._data import Series
+from infodemic._data.regions import region_columns
+from infodemic._data.table import frame_table, read_table
+from infodemic._errors import InfodemicError, InputError, listing, suggestion
+from infodemic._inference.forecasting.reports import Calendar
+from infodemic._inference.observations import measured
+from infodemic._inference.study import Source, Study
+from infodemic._model.equations import tally
+from infodemic._model.expression import names_in
+from infodemic._studies.study_file import requested_study
+
+_PLACEHOLDER = "{region}"
+
+
+@dataclass(frozen=True)
+class Region:
+    """The first series of `data` is the target."""
+
+    name: str
+    study: Study
+    data: Mapping[str, Series]
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar.of(self.study.model, next(iter(self.data.values())))
+
+    def last_day(self) -> int:
+        """Of the target's data, as far as the study allows."""
+        name, series = next(iter(self.data.items()))
+        days, limit = self.calendar.days(series.time), self.calendar.limit("--to", self.study.to)
+        known = days[~np.isnan(series.value) & (days <= (days[-1] if limit is None else limit))]
+        if not len(known):
+            raise InputError(f"series '{name}' has no value by --to. It starts at {self.calendar.spell(days[0])}.")
+        return int(known[-1])
+
+    def without_signals(self) -> "Region":
+        name = next(iter(self.data))
+        return Region(self.name, replace(self.study, data={name: self.study.data[name]}), {name: self.data[name]})
+
+
+@contextmanager
+def naming(region: str | None) -> Iterator[None]:
+    """Put the region before the message of any error."""
+    try:
+        yield
+    except InfodemicError as error:
+        raise (type(error)(f"{region}: {error}") if region else error) from None
+
+
+def read_regions(model: Any, given: Mapping[str, Any], region: Any, population: Any, target: Any) -> list[Region]:
+    names = _region_names(region)
+    if isinstance(population, Mapping) and set(population) != set(names):
+        raise InputError(
+            f"--population names {listing(population)}, and --region {listing(filter(None, names)) or 'nothing'}. "
+            "Give --population REGION=N for each region."
+        )
+    if len(names) > 1 and population is not None and not isinstance(population, Mapping):
+        raise InputError(f"one population cannot serve {len(names)} regions. Give --population REGION=N for each.")
+    regions: list[Region] = []
+    for name in names:
+        people = population[name] if isinstance(population, Mapping) else population
+        seed = regions[0].study.seed if regions else given["seed"]
+        study = requested_study(model, {**given, "region": name, "population": people, "seed": seed})
+        first = _target(study, target)
+        sources = {key: _for_region(study.data[key], name) for key in (first, *study.data)}
+        with naming(name if len(names) > 1 else None):
+            data = {key: source.read(key) for key, source in sources.items()}
+        regions.append(Region(name or _named_in(sources[first]), replace(study, data=sources), data))
+    for key in regions[0].data if len(regions) > 1 else ():
+        if all(np.array_equal(one.data[key].value, regions[0].data[key].value, equal_nan=True) for one in regions):
+            raise InputError(
+                f"series '{key}' is the same in every region. Give a table with a column of regions, or a file for "
+                f"each, as in --data {key}=data/{_PLACEHOLDER}.csv."
+            )
+    return regions
+
+
+def _region_names(region: Any) -> Sequence[str | None]:
+    if region is None:
+        return [None]
+    texts = [region] if isinstance(region, str) else region
+    if not isinstance(texts, Sequence) or not texts or not all(isinstance(text, str) for text in texts):
+        raise InputError(f"region is {region!r}. Give a name or a list of names, as text: '01', not 1.")
+    # A comma before a space belongs to a name, as in "Korea, South".
+    return list(dict.fromkeys(name.strip() for text in texts for name in re.split(r",(?! )", text)))
+
+
+def _target(study: Study, target: str | None) -> str:
+    """Unless one is named, the first series that counts a flow, or else the first."""
+    if target is not None and target not in study.data:
+        raise InputError(f"--target {target}: --data gives no such series. {suggestion(str(target), study.data)}")
+    tallies = set(map(tally, study.model.flows))
+    counts = [name for name in study.data if tallies & set(names_in(measured(study.model, name, in_people=False)))]
+    return target or next(iter(counts or study.data))
+
+
+def _for_region(source: Source, region: str | None) -> Source:
+    if isinstance(source.source, str | os.PathLike) and _PLACEHOLDER in (path := os.fsdecode(source.source)):
+        if region is None:
+            raise InputError(f"{path}: {_PLACEHOLDER} stands for each --region, and there is none. Add --region NAME.")
+        return replace(source, source=path.replace(_PLACEHOLDER, region))
+    return source
+
+
+def _table_of(source: Source) -> Any:
+    """None for a public source, and for a series that is already read."""
+    data = source.source
+    with suppress(InputError):
+        if isinstance(data, pd.Series | pd.DataFrame):
+            return frame_table("the data", data)
+        if isinstance(data, str | os.PathLike):
+            options = {key: source.options.get(key) for key in ("separator", "encoding", "sheet")}
+            return read_table(Path(os.fsdecode(data).partition("#")[0]), [], **options)
+    return None
+
+
+def _region_labels(source: Source) -> list[str]:
+    """The distinct cells of the table's first column of regions."""
+    if (table := _table_of(source)) is None:
+        return []
+    for column in region_columns(table, list(range(len(table.header)))):
+        chosen = source.options.get("where", {}).get(table.header[column])
+        return [chosen] if chosen else table.labels(column)
+    return []
+
+
+def _named_in(source: Source) -> str:
+    if "region" in source.options:
+        return str(source.options["region"])
+    labels = _region_labels(source)
+    return labels[0] if len(labels) == 1 and labels[0] not in ("", "*") else "all"

@@ -1,0 +1,55 @@
+"""Fan charts."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from infodemic._inference.forecasting.results import Backtest, Forecast
+from infodemic._views.style import BLUE, INK, figure_of, legend_beside, look, panels
+
+_WEEKS_SHOWN = 16
+_MOST_REGIONS = 24
+_BANDS = (0.025, 0.1, 0.25)
+
+
+@look()
+def forecast_figure(result: Forecast) -> Figure:
+    """A panel for each region. Of a backtest's forecasts, only so many as do not overlap."""
+    regions = list(result.quantiles.groupby("location", sort=False))
+    shown = regions[:_MOST_REGIONS]
+    axes = panels(len(shown), width=9, height=3.4 if len(shown) == 1 else 2.0, sharex=False)
+    for ax, (place, rows) in zip(axes, shown, strict=True):
+        fans = [fan for _, fan in rows.groupby("reference_date")][:: rows["horizon"].max()]
+        seen = result.observed[result.observed["location"] == place]
+        earlier = int((seen["target_end_date"] < rows["target_end_date"].min()).sum())
+        seen = seen.iloc[max(0, earlier - (_WEEKS_SHOWN if len(fans) == 1 else 4)) :]
+        for fan in fans:
+            _fan(ax, fan, seen, labelled=fan is fans[0])
+        ax.plot(seen["target_end_date"], seen["value"], ".-", color=INK, linewidth=0.8, label="data")
+        title = f"{result.model}: weekly {rows['target'].iloc[0]} in {place}"
+        if isinstance(result, Backtest):
+            title += f", relative WIS {result.regions.loc[place, 'relative_wis']:.2f}"
+            # One wide fan must not flatten the data.
+            ax.set_ylim(top=min(ax.get_ylim()[1], seen["value"].max() + np.ptp(seen["value"])))
+        ax.set_title(title)
+        ax.set_ylabel(rows["target"].iloc[0])
+        ax.ticklabel_format(axis="y", scilimits=(-4, 9))
+    legend_beside(axes[0])
+    left_out = len(regions) - len(shown)
+    axes[-1].set_xlabel("end of week" + f" ({left_out} more regions are not drawn)" * bool(left_out))
+    return figure_of(axes[0])
+
+
+def _fan(ax: Axes, rows: pd.DataFrame, seen: pd.DataFrame, *, labelled: bool) -> None:
+    wide = rows.pivot(index="target_end_date", columns="output_type_id", values="value")
+    for _, last in seen[seen["target_end_date"] < wide.index[0]].tail(1).iterrows():
+        wide.loc[last["target_end_date"]] = last["value"]
+    wide = wide.sort_index()
+    pairs = [level for level in wide if level < 0.5 and round(1 - level, 9) in wide]
+    for i, level in enumerate([level for level in pairs if level in _BANDS] or pairs[:3]):
+        label = f"{100 - 200 * level:g}%" if labelled else None
+        colour = (BLUE, 0.14 + 0.1 * i)
+        ax.fill_between(wide.index, wide[level], wide[round(1 - level, 9)], color=colour, linewidth=0, label=label)
+    if 0.5 in wide:
+        ax.plot(wide.index, wide[0.5], color=BLUE, linewidth=1.8, label="median" if labelled else None)

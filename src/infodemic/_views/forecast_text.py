@@ -1,0 +1,61 @@
+"""A forecast or a backtest in a screenful of text."""
+
+import math
+
+from infodemic._data.series import plain_times
+from infodemic._inference.forecasting.results import Backtest, Forecast, Signal
+from infodemic._views.fit_text import notes_text
+from infodemic._views.text import table
+
+_SHOWN = (0.025, 0.25, 0.5, 0.75, 0.975)
+
+
+def summarise_forecast(result: Forecast) -> str:
+    blocks = _scores(result) if isinstance(result, Backtest) else _quantiles(result)
+    return "\n\n".join([*blocks, notes_text(result.notes)])
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _quantiles(result: Forecast) -> list[str]:
+    blocks = []
+    for place, rows in result.quantiles.groupby("location", sort=False):
+        wide = rows.pivot(index="target_end_date", columns="output_type_id", values="value")
+        wide = wide[[level for level in wide if level in _SHOWN] or list(wide)]
+        origin = plain_times(rows["reference_date"].to_numpy()[:1])[0]
+        ends = plain_times(wide.index.to_numpy())
+        lines = [[end, *map(_amount, values)] for end, values in zip(ends, wide.to_numpy(), strict=True)]
+        header = ["week ending", *("median" if level == 0.5 else f"{100 * level:g}%" for level in wide)]
+        title = f"{result.model}: {rows['target'].iloc[0]} in {place}, from data up to {origin}"
+        blocks.append(f"{title}\n\n{table(lines, header)}")
+    return blocks
+
+
+def _scores(result: Backtest) -> list[str]:
+    rows = result.quantiles
+    origins = plain_times(rows["reference_date"].drop_duplicates().sort_values().to_numpy())
+    lines = [
+        [row.Index, f"{row.relative_wis:.2f}", f"{row.coverage_50:.0%}", f"{row.coverage_95:.0%}", row.scored]
+        for row in result.regions.itertuples()
+    ]
+    if len(lines) > 1:
+        shares = f"{result.coverage_50:.0%}", f"{result.coverage_95:.0%}"
+        lines.append(["together", f"{result.relative_wis:.2f}", *shares, len(result.scores)])
+    return [
+        f"{result.model}: {rows['target'].iloc[0]} up to {rows['horizon'].max()} weeks ahead, from {len(origins)} "
+        f"origins, {origins[0]} to {origins[-1]}",
+        table(lines, ["region", "relative WIS", "in 50% interval", "in 95% interval", "forecasts scored"]),
+        "A relative WIS below 1 beats the flat baseline.",
+        *([_signal(result.signal)] if result.signal else []),
+    ]
+
+
+def _signal(signal: Signal) -> str:
+    interval = f"95% interval {signal.low:+.3f} to {signal.high:+.3f}" if math.isfinite(signal.high) else "no interval"
+    return (
+        f"From {' and '.join(signal.series)}: {signal.verdict}. At the {signal.origins} origins that have it, the "
+        f"relative WIS is\n{signal.with_signal:.3f} with and {signal.without_signal:.3f} without: "
+        f"{signal.difference:+.3f} ({interval})."
+    )
