@@ -11,6 +11,7 @@ from infodemic._engine.integrator import ATOL, RTOL, Array
 from infodemic._errors import InputError, suggestion
 from infodemic._model.model import Model
 from infodemic._simulation import ode
+from infodemic._simulation.by_stratum import with_strata
 from infodemic._simulation.options import output_times, provenance, with_population
 
 _RANDOM = ("runs", "rng", "workers", "max_events")
@@ -71,10 +72,10 @@ def simulate(
         attrs |= {"rtol": rtol, "atol": atol}
     if method == "ode":
         values = ode.solve(model, grid, population, rtol, atol)
-        return xr.Dataset({name: ("time", value) for name, value in values.items()}, coords, attrs)
+        return with_strata(model, xr.Dataset({name: ("time", value) for name, value in values.items()}, coords, attrs))
     options |= {"rtol": rtol, "atol": atol, "discrete": discrete, "correlated": correlated}
     outcome = _solve(model, grid, method, population, {name: options[name] for name in METHODS[method]})
-    return xr.Dataset(outcome.variables, coords | outcome.coords, attrs | outcome.attrs)
+    return with_strata(model, xr.Dataset(outcome.variables, coords | outcome.coords, attrs | outcome.attrs))
 
 
 def check_options(method: str, options: Mapping[str, Any]) -> None:

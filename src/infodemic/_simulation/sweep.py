@@ -12,6 +12,7 @@ from infodemic._catalog import ModelLike, load
 from infodemic._engine.integrator import ATOL, RTOL, Array, Integrator, in_threads
 from infodemic._errors import InputError, warn
 from infodemic._model.model import Model, unknown_value
+from infodemic._simulation.by_stratum import with_strata
 from infodemic._simulation.ode import reported
 from infodemic._simulation.options import (
     check_size,
@@ -92,7 +93,7 @@ def sweep(
     coordinates = {f"{name}_initial" if name in taken else name: axis for name, axis in axes.items()}
     dims, full = ([*coordinates], shape) if final else ([*coordinates, "time"], (*shape, len(grid)))
     marker = "failed" if "failed" not in wanted else "run failed"
-    return xr.Dataset(
+    result = xr.Dataset(
         {name: (dims, value.reshape(full)) for name, value in values.items()},
         coords={
             **coordinates,
@@ -101,6 +102,7 @@ def sweep(
         },
         attrs=provenance(model, method=method, population=population, rtol=rtol, atol=atol),
     )
+    return with_strata(model, result)
 
 
 def _axes(model: Model, vary: Mapping[str, ArrayLike]) -> dict[str, Array]:

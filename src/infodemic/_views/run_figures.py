@@ -11,6 +11,7 @@ from infodemic._errors import InputError
 from infodemic._model.declaration import ONLY_LAYER
 from infodemic._model.model import Model
 from infodemic._views.run_text import courses
+from infodemic._views.strata import overall, panel_groups, stratum_colours
 from infodemic._views.style import INK, colours, figure_of, legend_beside, look, panels, time_label
 
 _MOST_PANELS = 12
@@ -18,6 +19,8 @@ _MOST_PANELS = 12
 
 def _groups(model: Model, run: xr.Dataset) -> list[tuple[str, list[str]]]:
     """What shares an axis: a layer's compartments, or the variables. All else has its own units."""
+    if model.strata and "stratum" in run.coords:
+        return panel_groups(model, run.data_vars)
     groups = [("amount" if k == ONLY_LAYER else f"{k} layer", list(names)) for k, names in model.layers.items()]
     if model.variables:
         groups.append((next(iter(model.variables)) if len(model.variables) == 1 else "value", list(model.variables)))
@@ -33,7 +36,7 @@ def time_course(model: Model, run: xr.Dataset, ax: Axes | None = None) -> Figure
     """
     groups = [("value", list(model.states))] if ax else _groups(model, run)[:_MOST_PANELS]
     axes = [ax] if ax else panels(len(groups), height=3.2 if len(groups) == 1 else 1.9)
-    palette, values = colours(model.states), courses(run)
+    palette, values = colours(model.states) | stratum_colours(model), courses(run)
     for panel, (label, names) in zip(axes, groups, strict=True):
         for name in names:
             if len(values[name]) > 1:
@@ -64,7 +67,7 @@ def sweep_figure(model: Model, grid: xr.Dataset) -> Figure:
         raise InputError(f"a figure shows 1 or 2 dimensions, and this sweep has {len(dims)}. Write .csv or .nc.")
     grid = grid.squeeze()
     when = "" if "time" in dims else f" at t = {float(grid['time']):g}"
-    palette = colours(model.states)
+    palette = colours(model.states) | stratum_colours(model)
     if len(dims) == 1:
         groups = _groups(model, grid)[:_MOST_PANELS]
         axes = panels(len(groups), height=3.2 if len(groups) == 1 else 1.9)
@@ -77,7 +80,8 @@ def sweep_figure(model: Model, grid: xr.Dataset) -> Figure:
         axes[0].set_title(model.name + when)
         axes[-1].set_xlabel(dims[0])
         return figure_of(axes[0])
-    shown = [*model.states, *model.observables][:_MOST_PANELS]
+    totals = [name for layer in model.strata.layers.values() for name in layer] if model.strata else []
+    shown = overall(model, [*totals, *model.states, *model.observables])[:_MOST_PANELS]
     columns = min(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
     figure = Figure(figsize=(3.8 * columns, 0.4 + 2.9 * rows))

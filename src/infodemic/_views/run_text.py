@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from infodemic._model.model import Model
+from infodemic._views.strata import last_by_stratum, overall
 from infodemic._views.text import table
 
 if TYPE_CHECKING:
@@ -18,8 +19,8 @@ QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 def courses(run: xr.Dataset) -> dict[str, np.ndarray]:
     """What is measured over everyone, by run and time. A result with no such dimension is one run."""
-    overall = {str(k): v.values for k, v in run.data_vars.items() if set(v.dims) <= {"run", "time"}}
-    return {name: np.atleast_2d(values) for name, values in overall.items() if values.dtype != bool}
+    whole = {str(k): v.values for k, v in run.data_vars.items() if set(v.dims) <= {"run", "time"}}
+    return {name: np.atleast_2d(values) for name, values in whole.items() if values.dtype != bool}
 
 
 def _extinctions(model: Model, run: xr.Dataset) -> dict[str, np.ndarray]:
@@ -45,11 +46,16 @@ def run_plain(model: Model, run: xr.Dataset) -> dict[str, Any]:
     for by in {"node", "degree"} & set(run.dims):
         parts = {str(k).removesuffix(f"_by_{by}"): v.values for k, v in run.data_vars.items() if by in v.dims}
         plain |= {by: run[by].values, f"by_{by}": parts}
+    if "stratum" in run.dims:
+        means = run.mean("run") if "run" in run.dims else run
+        parts = {str(k).removesuffix("_by_stratum"): v.values for k, v in means.items() if "stratum" in v.dims}
+        plain |= {"stratum": run["stratum"].values, "by_stratum": parts}
     return plain | ({"notes": run.attrs["notes"].splitlines()} if "notes" in run.attrs else {})
 
 
 def run_numbers(run: xr.Dataset, *, flat: bool) -> xr.Dataset:
     """A flat table cannot hold both every run and every node, so there the nodes go alone."""
+    run = run.drop_dims("stratum", errors="ignore") if flat else run  # each stratum has its own columns
     parts = [name for name, values in run.data_vars.items() if {"node", "degree"} & set(values.dims)]
     return run[parts] if flat and parts else run
 
@@ -60,7 +66,7 @@ def summarise_run(model: Model, run: xr.Dataset) -> str:
     heading += "".join(f", {attrs[name]:,} {name}" for name in ("nodes", "classes", "events") if name in attrs)
     heading += f", seed {attrs['rng']}" if "rng" in attrs else ""
     heading += f"; means of {run.sizes['run']:,} runs" if many else ""
-    columns = courses(run)
+    columns = courses(run[overall(model, run.data_vars)])
     means = {name: values.mean(axis=0) for name, values in columns.items()}
     header = ["t", *(f"{t:g}" for t in times)]
     rows = [[name, *values] for name, values in means.items()]
@@ -77,7 +83,7 @@ def summarise_run(model: Model, run: xr.Dataset) -> str:
     chances = _extinctions(model, run) if many else {}
     lines = [f"{name} is extinct at t = {times[-1]:g} in {100 * p[-1]:.3g}% of the runs" for name, p in chances.items()]
     lines += [f"note: {note}" for note in attrs.get("notes", "").splitlines()]
-    return "\n\n".join(filter(None, [heading, table(rows, header), "\n".join(lines)]))
+    return "\n\n".join(filter(None, [heading, table(rows, header), last_by_stratum(model, run), "\n".join(lines)]))
 
 
 def summarise_sweep(model: Model, grid: xr.Dataset) -> str:
@@ -87,7 +93,7 @@ def summarise_sweep(model: Model, grid: xr.Dataset) -> str:
     heading = f"{model.name}, {count:,} run{'s' * (count > 1)} over {', '.join(axes)}"
     heading += f"; values at t = {float(final['time']):g}"
     rows = []
-    for name, values in final.data_vars.items():
+    for name, values in final[overall(model, final.data_vars)].data_vars.items():
         finite = values.values[np.isfinite(values.values)]
         rows.append([name, *(np.quantile(finite, [0, 0.5, 1]) if finite.size else ["failed"] * 3)])
     return f"{heading}\n\n" + table(rows, ["", "least", "median", "most"])

@@ -39,6 +39,7 @@ class _Reader:
 
     def model(self) -> Model:
         symbols, source = self.symbols, self.source
+        symbols.raise_problems()  # nothing else can be judged while an identifier is ambiguous
         self.refuse_what_has_no_counterpart()
         for identifier, rule in symbols.assigned.items():
             if identifier in symbols.quantities:

@@ -1,0 +1,92 @@
+import re
+
+import numpy as np
+import pytest
+
+import infodemic
+from infodemic import InfodemicWarning, Model
+
+libsbml = pytest.importorskip("libsbml")
+
+CATALOG = [entry["name"] for entry in infodemic.models()]
+AWKWARD = Model(
+    name="an <awkward> one",
+    title="β & γ\x0b",
+    time_unit="week",
+    parameters={"β": {"value": 0.83, "steps": [[3, 0.41]]}, "beta": 0.17, "time": 1.3, "everyone": 2.5},
+    layers={"disease": {"S": "700 - I", "I": 7, "R": 0}, "mind": {"U": 0.9, "A": 0.1}},
+    variables={"x": {"value": "2 * beta", "rate": "min(1, share(I)) - abs(x) * (t > 4 or x == 5) + 1 - exp(-t)"}},
+    flows={
+        "falling ill": "S, U -> I, A : β * S * own(U) * contacts(I)",
+        "beta": "I -> R : beta * I * time / everyone",
+        "birth": "-> S : 3 * tanh(t)",
+    },
+    observables={"cases": "new(beta)"},
+    events={"first": {"when": "t >= 3", "set": {"beta": "β"}}, "second": {"when": "t >= 3", "set": {"x": "beta"}}},
+)
+
+
+def errors_in(path):
+    document = libsbml.readSBML(str(path))
+    document.checkConsistency()
+    found = map(document.getError, range(document.getNumErrors()))
+    return [error.getMessage() for error in found if error.isError() or error.isFatal()]
+
+
+def as_plain_sbml(path):
+    path.write_text(re.sub("(?s)<annotation>.*</annotation>", "", path.read_text("utf-8")), "utf-8")
+    return infodemic.load(path)
+
+
+@pytest.mark.parametrize("name", CATALOG)
+def test_catalog_exports_validate_and_come_back_whole(name, tmp_path):
+    infodemic.show(name, out=tmp_path / "out.xml")
+    assert errors_in(tmp_path / "out.xml") == []
+    assert infodemic.load(tmp_path / "out.xml") == infodemic.load(name)
+
+
+@pytest.mark.parametrize("name", CATALOG)
+def test_catalog_exports_agree_with_libroadrunner(name, tmp_path, disagreement):
+    infodemic.show(name, out=tmp_path / "out.xml")
+    assert disagreement(infodemic.load(name), tmp_path / "out.xml", np.linspace(0, 60, 98)) < 1e-5
+
+
+def test_awkward_names_units_and_events(tmp_path, disagreement):
+    path, times = tmp_path / "out.sbml", np.linspace(0, 10, 14)
+    infodemic.show(AWKWARD, out=path)
+    assert errors_in(path) == []
+    assert infodemic.load(path) == AWKWARD
+    assert disagreement(AWKWARD, path, times) < 1e-6
+    plain = as_plain_sbml(path)
+    before, after = (infodemic.simulate(model, times=times) for model in (AWKWARD, plain))
+    assert plain.time_unit == "week"
+    for name in AWKWARD.states:
+        np.testing.assert_allclose(after[name], before[name], rtol=1e-8)
+    np.testing.assert_allclose(after["cases_since_start"], before["cases"].cumsum(), rtol=1e-8)
+
+
+def test_a_change_at_day_10_survives_without_the_annotation(tmp_path):
+    model = infodemic.load("sir").with_values(beta={0: 0.43, 10: 0.17})
+    infodemic.show(model, out=tmp_path / "sir.xml")
+    before, after = (infodemic.simulate(one, until=60) for one in (model, as_plain_sbml(tmp_path / "sir.xml")))
+    for name in "S", "I", "R", "beta":
+        np.testing.assert_allclose(after[name], before[name], rtol=1e-6)
+
+
+def test_an_edit_made_elsewhere_wins_over_the_annotation(tmp_path):
+    path = tmp_path / "sir.xml"
+    infodemic.show("sir", out=path)
+    document = libsbml.readSBML(str(path))
+    libsbml.writeSBML(document, str(path))
+    assert infodemic.load(path) == infodemic.load("sir")
+    document.getModel().getParameter("beta").setValue(0.77)
+    libsbml.writeSBML(document, str(path))
+    with pytest.warns(InfodemicWarning, match="changed after.*contagions"):
+        assert infodemic.load(path).parameters["beta"].value == 0.77
+
+
+def test_the_command_prints_sbml_that_every_command_reads(command, tmp_path):
+    status, out, _ = command("show", "sir", "--format", "sbml", "--set", "beta=0.45")
+    (tmp_path / "sir.xml").write_text(out, "utf-8")
+    assert status == 0
+    assert "4.5" in command("thresholds", tmp_path / "sir.xml")[1]
