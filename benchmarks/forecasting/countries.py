@@ -18,7 +18,7 @@ def scores_of(country: str, people: float) -> dict[str, pd.DataFrame]:
     share = f"{DATA}/infodemic/observatory/{country}.csv#info_fact_unreliable_fraction"
     runs = {
         "daily": ({"cases": JHU}, "2021-12-18"),
-        "weekly": ({"cases": {"source": totals[totals.index.dayofweek == 5], "cumulative": True}}, "2021-12-18"),
+        "weekly": ({"cases": {"source": totals[totals.index.day_of_week == 5], "cumulative": True}}, "2021-12-18"),
         "signal": ({"cases": JHU, "misinformation": share}, "2020-12-05"),
     }
     options = {"region": country, "population": people, "from_": "2020-08-01", "levels": 7, "rng": 1, "workers": 1}

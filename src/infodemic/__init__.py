@@ -7,7 +7,7 @@ from infodemic._errors import ComputationError, InfodemicError, InfodemicWarning
 from infodemic._version import __version__
 
 if TYPE_CHECKING:
-    from infodemic._catalog import load, models
+    from infodemic._catalog import load, models, stratify
     from infodemic._data import Series, data
     from infodemic._inference.forecasting.results import Backtest, Forecast
     from infodemic._inference.forecasting.scores import wis
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from infodemic._model import Model
     from infodemic._simulation.simulate import simulate
     from infodemic._simulation.sweep import sweep
+    from infodemic._studies.compare_fits import compare_fits
     from infodemic._studies.demo import demo
     from infodemic._studies.fit import fit
     from infodemic._studies.forecast import backtest, forecast
@@ -23,12 +24,13 @@ if TYPE_CHECKING:
 # Names load on first use, so that `infodemic --help` does not wait for NumPy, pandas and LLVM.
 _HOMES = {
     "_analysis": ("bifurcations", "cycle", "equilibria", "phase_plane", "slow_fast", "thresholds"),
-    "_catalog": ("load", "models"),
+    "_catalog": ("load", "models", "stratify"),
     "_data": ("Series", "data"),
     "_data.networks": ("network",),
     "_model": ("Model",),
     "_simulation.simulate": ("simulate",),
     "_simulation.sweep": ("sweep",),
+    "_studies.compare_fits": ("compare_fits",),
     "_studies.demo": ("demo",),
     "_studies.fit": ("fit",),
     "_studies.forecast": ("backtest", "forecast"),
@@ -50,6 +52,7 @@ __all__ = [
     "Series",
     "__version__",
     "backtest",
+    "compare_fits",
     "data",
     "demo",
     "fit",
@@ -58,6 +61,7 @@ __all__ = [
     "models",
     "show",
     "simulate",
+    "stratify",
     "sweep",
     "wis",
 ]

@@ -92,8 +92,13 @@ def test_the_file_is_a_hubverse_table(tmp_path, cases, command):
     assert (status, "2021-01-09" in text) == (0, True)
     rows = pd.read_csv(files[0], dtype=str)
     assert rows.iloc[0, :7].to_dict() == {
-        "reference_date": "2020-12-19", "target": "cases", "horizon": "1", "location": "01",
-        "target_end_date": "2020-12-26", "output_type": "quantile", "output_type_id": "0.01",
+        "reference_date": "2020-12-19",
+        "target": "cases",
+        "horizon": "1",
+        "location": "01",
+        "target_end_date": "2020-12-26",
+        "output_type": "quantile",
+        "output_type_id": "0.01",
     }
     assert rows["target_end_date"].unique().tolist() == ["2020-12-26", "2021-01-02", "2021-01-09"]
     assert (len(rows), "0.35" in set(rows["output_type_id"])) == (3 * 23, True)

@@ -1,10 +1,10 @@
-"""fit and demo."""
+"""fit, compare-fits and demo."""
 
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, cast
 
-from typer import Option, Typer
+from typer import Argument, Option, Typer
 
 import infodemic
 from infodemic._cli import options as o
@@ -16,6 +16,10 @@ Varying = Annotated[list[str] | None, Option(metavar="NAME", help="Fit this as a
 Noise = Annotated[
     list[str] | None,
     Option(metavar="OBSERVABLE=KIND", help="negative-binomial, logit-normal, normal or log-normal."),
+]
+Prior = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=KIND(A,B)", help="normal(MEAN,SD), lognormal(MEDIAN,SD_OF_LOG) or uniform(LOW,HIGH)."),
 ]
 Folder = Annotated[Path | None, Option(metavar="DIR", help="Where to write.  [default: a new folder here]")]
 
@@ -39,6 +43,9 @@ def fit(
     every: Annotated[float | None, Option(metavar="DT", help="The length of each level of --varying.")] = None,
     drift: Annotated[float | None, Option(metavar="X", help="The typical relative change between levels.")] = None,
     starts: Annotated[int | None, Option(metavar="N", help="Starting points of the search.  [default: 8]")] = None,
+    posterior: Annotated[bool, Option("--posterior", help="Sample the posterior, and report its intervals.")] = False,
+    prior: Prior = None,
+    steps: Annotated[int | None, Option(metavar="N", help="The longest that a chain may be.  [default: 8000]")] = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
     as_json: o.Json = False,
@@ -61,6 +68,9 @@ def fit(
         every=every,
         drift=drift,
         starts=starts,
+        posterior=posterior or None,
+        prior=o.pairs("--prior", prior, "NAME=KIND(A,B)") or None,
+        steps=steps,
         rng=seed,
         workers=workers,
         out=out,
@@ -70,6 +80,19 @@ def fit(
     else:
         print(summarise_fit(result))
     progress(f"wrote {out}; the figure is {out / 'fit.png'}")
+
+
+def compare_fits(
+    fits: Annotated[list[Path], Argument(metavar="DIR DIR...", help="Folders that fit wrote.")], as_json: o.Json = False
+) -> None:
+    """Rank models that were fitted to the same data."""
+    from infodemic._views.fit_text import summarise_ranking
+
+    ranking = infodemic.compare_fits(fits)
+    if as_json:
+        print_json(ranking.reset_index().to_dict("records"))
+    else:
+        print(summarise_ranking(ranking))
 
 
 def demo(seed: o.Seed = 1, as_json: o.Json = False, out: Folder = None) -> None:
@@ -90,5 +113,5 @@ def demo(seed: o.Seed = 1, as_json: o.Json = False, out: Folder = None) -> None:
 
 
 def register(app: Typer) -> None:
-    for command in fit, forecast, backtest, demo:
+    for command in fit, compare_fits, forecast, backtest, demo:
         app.command()(command)

@@ -1,25 +1,28 @@
 """From a study to a fit."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from infodemic._data import Series
-from infodemic._errors import InputError, listing, warn
+from infodemic._errors import InputError, warn
 from infodemic._inference.clock import Clock
-from infodemic._inference.intervals import Intervals, intervals
-from infodemic._inference.noise import Array, Noise
+from infodemic._inference.doubts import doubts_about_chains, doubts_about_curves, doubts_about_estimates, notes_on
+from infodemic._inference.noise import Array, Noise, Normal
 from infodemic._inference.observations import Observed, observe
 from infodemic._inference.problem import Problem
 from infodemic._inference.result import Estimate, Fit
-from infodemic._inference.search import Solution, maximise
+from infodemic._inference.search import maximise
 from infodemic._inference.study import Study
+from infodemic._inference.uncertainty.bands import Bands
+from infodemic._inference.uncertainty.derived import Derived
+from infodemic._inference.uncertainty.intervals import Intervals, intervals
+from infodemic._inference.uncertainty.posterior import sample_posterior
+from infodemic._inference.uncertainty.priors import Priors
 from infodemic._inference.unknowns import Unknowns
 from infodemic._model.checks import POPULATION
 from infodemic._simulation.options import with_population
-
-_CHI_SQUARED_95 = 3.84
 
 
 def pose(study: Study, data: Mapping[str, Series]) -> tuple[Problem, Clock]:
@@ -42,24 +45,29 @@ def pose(study: Study, data: Mapping[str, Series]) -> tuple[Problem, Clock]:
 def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | None) -> Fit:
     problem, clock = pose(study, data)
     unknowns, observed = problem.unknowns, problem.observed
+    priors = Priors(unknowns, study.prior)
     optima = maximise(problem, study.starts, study.drift, np.random.default_rng(study.seed), workers)
     best, spread = optima[0], intervals(problem, optima[0], workers)
-    values = unknowns.natural(best.point)
-    means = [mean[0] for mean in problem.predict(values[None])]
-    series = list(zip(observed, best.noises, means, strict=True))
-    curves = {one.name: _curve(one, noise, mean, clock) for one, noise, mean in series}
-    log_likelihood = sum(float(noise.log_likelihood(mean)) for _, noise, mean in series)
+    posterior = sample_posterior(problem, optima, spread, priors, study.steps, study.seed) if study.posterior else None
+    values, draws = unknowns.natural(best.point), posterior.values if posterior else None
+    bands = Bands(unknowns, values, spread, draws)
+    trends = [bands.around(means) for means in problem.predict(bands.rows)]
+    series = list(zip(observed, best.noises, trends, strict=True))
+    curves = {one.name: _curve(one, noise, trend, clock) for one, noise, trend in series}
+    log_likelihood = sum(float(noise.log_densities(trend[0]).sum()) for _, noise, trend in series)
+    ranges = _ranges(values, spread, draws, priors)
     estimates = {
-        item.name: Estimate(float(values[i]), float(spread.low[i]), float(spread.high[i]), i not in spread.unidentified)
+        item.name: Estimate(*ranges[:, i].tolist(), i not in spread.unidentified)
         for i, item in enumerate(unknowns.items)
         if item.time is None
     }
     varying = {}
     for name in unknowns.varying:
         rows = unknowns.levels(name)
-        times = np.array([unknowns.items[i].time for i in rows])
-        varying[name] = _table(clock, times, value=values[rows], low=spread.low[rows], high=spread.high[rows])
-    doubts = (*_doubts_about_estimates(unknowns, optima, spread), *_doubts_about_curves(curves))
+        varying[name] = _intervals_table(clock, np.array([unknowns.items[i].time for i in rows]), ranges[:, rows])
+    derived = Derived(problem, bands.rows)
+    doubts = (*doubts_about_estimates(unknowns, optima, spread), *doubts_about_curves(curves))
+    doubts += tuple(doubts_about_chains(posterior.diagnostics)) if posterior else ()
     for doubt in doubts:
         warn(doubt)
     return Fit(
@@ -74,70 +82,67 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
         converged=best.converged,
         origin=clock.origin,
         population=estimates[POPULATION].value if POPULATION in estimates else study.population,
-        notes=tuple(_notes(observed, best, spread)),
+        notes=(*notes_on(problem, best, spread), *derived.notes),
         warnings=doubts,
         _study=study,
+        autocorrelation=spread.autocorrelation,
+        profiles={unknowns.items[i].name: _profile(unknowns, spread, i) for i in spread.profiles},
+        derived={k: _intervals_table(clock, derived.times, bands.around(rows)) for k, rows in derived.results.items()},
+        posterior=posterior.data if posterior else None,
+        diagnostics=posterior.diagnostics if posterior else None,
     )
+
+
+def _ranges(values: Array, spread: Intervals, draws: Array | None, priors: Priors) -> Array:
+    """[value, low or high; unknown]. A default prior must not pass for knowledge of what the data cannot identify."""
+    ranges = np.array([values, spread.low, spread.high])
+    if draws is None:
+        return ranges
+    sampled = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
+    informed = spread.flat[:, list(priors.given)].any(axis=1)
+    loose = [i for i in spread.unidentified if i not in priors.given and not spread.flat[informed, i].any()]
+    sampled[1:, loose] = ranges[1:, loose]
+    return sampled
+
+
+def _profile(unknowns: Unknowns, spread: Intervals, index: int) -> pd.DataFrame:
+    down, up = spread.profiles[index]
+    values = unknowns.natural(np.vstack([down.points[:0:-1], up.points]))[:, index]
+    roots = np.append(down.roots[:0:-1], up.roots)
+    return pd.DataFrame({"value": values, "deviance": roots**2, "threshold": spread.critical**2})
+
+
+def _intervals_table(clock: Clock, times: Array, ranges: Iterable[Array]) -> pd.DataFrame:
+    return _table(clock, times, **dict(zip(("value", "low", "high"), ranges, strict=True)))
 
 
 def _table(clock: Clock, times: Array, **columns: Array) -> pd.DataFrame:
     return pd.DataFrame({"time": times, **({} if clock.origin is None else {"date": clock.date(times)}), **columns})
 
 
-def _curve(one: Observed, noise: Noise, mean: Array, clock: Clock) -> pd.DataFrame:
+def _curve(one: Observed, noise: Noise, trend: tuple[Array, Array, Array], clock: Clock) -> pd.DataFrame:
+    mean, least, most = trend
+    fitted = noise.expected(mean)
+    # The noise's spread and the trend's are independent, so their squares add.
+    with np.errstate(invalid="ignore"):
+        low, high = (
+            fitted + sign * np.hypot(noise.quantile(mean, level) - fitted, noise.expected(end) - fitted)
+            for sign, level, end in ((-1, 0.025, least), (1, 0.975, most))
+        )
     return _table(
         clock,
         one.time,
         since=one.since,
         observed=one.value,
-        fitted=noise.expected(mean),
+        fitted=fitted,
         trend=mean,
-        low=noise.quantile(mean, 0.025),
-        high=noise.quantile(mean, 0.975),
+        low=low if type(noise) is Normal else np.maximum(low, 0),
+        high=np.minimum(high, noise.quantile(mean, 1)),
+        trend_low=least,
+        trend_high=most,
+        residual=-noise.residuals(mean),
     )
 
 
 def _relative_error(curve: pd.DataFrame) -> float:
     return float(np.linalg.norm(curve["fitted"] - curve["observed"]) / (np.linalg.norm(curve["observed"]) or 1))
-
-
-def _notes(observed: Sequence[Observed], best: Solution, spread: Intervals) -> Iterator[str]:
-    for one in observed:
-        yield from (f"{one.name}: {note}" for note in one.notes)
-    for name, rho in spread.autocorrelation.items():
-        yield (
-            f"{name}: Residuals are correlated from one time to the next ({rho:.2f}), so the model misses some "
-            "structure. The intervals are widened for it, and remain approximate."
-        )
-    for name, drift in best.drifts.items():
-        yield f"{name}: Neighbouring levels are smoothed with a drift of {drift:.2g}."
-
-
-def _doubts_about_estimates(unknowns: Unknowns, optima: Sequence[Solution], spread: Intervals) -> Iterator[str]:
-    best, items = optima[0], unknowns.items
-    if not best.converged:
-        yield "the search did not converge, so these may not be the best values. Estimate fewer, or start nearer."
-    if lost := dict.fromkeys(items[i].name for i in spread.unidentified):
-        yield (
-            f"the data cannot identify {listing(lost)}: other values fit as well, and the interval given is the "
-            "whole range. Fix one with --set and leave it out of --estimate, or add a series."
-        )
-    if rough := [items[i].name for i, sides in spread.profiles.items() if not all(side.settled for side in sides)]:
-        yield f"the profile likelihood could not be followed to its end for {listing(rough)}: the interval is rough."
-    on_bound = np.minimum(best.point - unknowns.low, unknowns.high - best.point) < 1e-3
-    if pinned := dict.fromkeys(items[i].name for i in np.flatnonzero(on_bound) if items[i].name not in lost):
-        yield f"the estimate lies on a bound for {listing(pinned)}, so the intervals are approximate."
-    constants = np.array([item.time is None for item in items])
-    for rival in optima[1:]:
-        values = unknowns.natural(rival.point)
-        outside = constants & ((values < spread.low) | (values > spread.high))
-        if rival.cost - best.cost < _CHI_SQUARED_95 and outside.any():
-            there = listing(f"{items[i].name} = {values[i]:.4g}" for i in np.flatnonzero(outside))
-            yield f"a second optimum fits about as well, outside the intervals: {there}."
-
-
-def _doubts_about_curves(curves: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    for name, curve in curves.items():
-        observed = curve["observed"].to_numpy()
-        if np.abs(curve["fitted"] - observed).sum() > 1.05 * np.abs(observed - np.median(observed)).sum() > 0:
-            yield f"the model follows '{name}' worse than a constant would. Look at the figure before using this fit."

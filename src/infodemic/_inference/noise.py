@@ -48,10 +48,16 @@ class Normal:
         least = _EXACT * (np.abs(self.link(self.observed)).max() or 1)
         return replace(self, sd=max(float(np.sqrt(np.mean(errors**2))), least))
 
-    def log_likelihood(self, mean: Array) -> Array:
+    def log_densities(self, mean: Array) -> Array:
         """Of the observations as they are, so that kinds of noise can be compared."""
-        density = stats.norm.logpdf(self.residuals(mean)) - np.log(self.sd * self.stretch(self.observed))
-        return np.sum(density, axis=-1)
+        return -0.5 * self.residuals(mean) ** 2 - np.log(np.sqrt(2 * np.pi) * self.sd * self.stretch(self.observed))
+
+    def with_setting(self, sd: Any) -> Noise:
+        return replace(self, sd=sd)
+
+    @property
+    def setting(self) -> float:
+        return self.sd
 
     def expected(self, mean: Array) -> Array:
         return mean
@@ -143,7 +149,7 @@ class NegativeBinomial:
 
     def with_best_size(self, mean: Array) -> NegativeBinomial:
         def cost(log_size: float) -> float:
-            return -float(replace(self, size=np.exp(log_size)).log_likelihood(mean))
+            return -float(replace(self, size=np.exp(log_size)).log_densities(mean).sum())
 
         return replace(self, size=float(np.exp(minimize_scalar(cost, bounds=(-5, 16)).x)))
 
@@ -156,10 +162,17 @@ class NegativeBinomial:
         effects = self.weekdays * (weights @ self.observed + 1e-9) / (weights @ expected + 1e-9)
         return replace(self, weekdays=tuple(np.maximum(effects / effects.mean(), 1e-6).tolist()))
 
-    def log_likelihood(self, mean: Array) -> Array:
+    def log_densities(self, mean: Array) -> Array:
         y, k, m = self.observed, self.size, self.expected(mean)
         ways = -special.betaln(y + 1, k) - np.log(y + k)
-        return np.sum(ways - k * np.log1p(m / k) + special.xlogy(y, m / (m + k)), axis=-1)
+        return ways - k * np.log1p(m / k) + special.xlogy(y, m / (m + k))
+
+    def with_setting(self, size: Any) -> Noise:
+        return replace(self, size=size)
+
+    @property
+    def setting(self) -> float:
+        return self.size
 
     def spread(self, mean: Array) -> Array:
         expected = self.expected(mean)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from infodemic._data.series import plain_times
 from infodemic._inference.study import Study
@@ -31,8 +32,12 @@ class Fit:
 
     `model` has the fitted values. Each table has a column "time", and "date" if the data had dates. Those in
     `varying` hold the levels of a step function: value, low, high. Those in `curves` hold a series: observed;
-    fitted; trend, which is fitted without weekday effects; and low and high, between which 95% of observations
-    should fall. `relative_error` is the 2-norm of fitted less observed, over that of observed.
+    fitted; trend, which is fitted without weekday effects, with trend_low and trend_high; low and high, between which
+    95% of observations should fall; and the residual, in standard deviations. `relative_error` is the 2-norm of fitted
+    less observed, over that of observed.
+
+    `derived` has reproduction numbers and effects over time. `profiles` has the rise in deviance along each constant.
+    If the posterior was sampled, it is ArviZ data, and gives `estimates`, `varying` and all intervals.
     """
 
     model: Model
@@ -49,6 +54,11 @@ class Fit:
     notes: tuple[str, ...] = field(repr=False)  # what was guessed or done to the data
     warnings: tuple[str, ...]  # what makes the result doubtful
     _study: Study = field(repr=False)
+    autocorrelation: Mapping[str, float] = field(default_factory=dict, repr=False)
+    profiles: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    derived: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    posterior: xr.DataTree | None = field(default=None, repr=False)
+    diagnostics: pd.DataFrame | None = field(default=None, repr=False)  # r_hat, ess_bulk, ess_tail
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -58,6 +68,11 @@ class Fit:
             "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
             "varying": {name: columns_of(table) for name, table in self.varying.items()},
             "curves": {name: columns_of(table) for name, table in self.curves.items()},
+            "derived": {name: columns_of(table) for name, table in self.derived.items()},
+            "profiles": {name: columns_of(table) for name, table in self.profiles.items()},
+            "intervals": "likelihood" if self.posterior is None else "posterior",
+            "diagnostics": None if self.diagnostics is None else self.diagnostics.to_dict("index"),
+            "autocorrelation": dict(self.autocorrelation),
             "noise": {name: dict(settings) for name, settings in self.noise.items()},
             "relative_error": dict(self.relative_error),
             "log_likelihood": self.log_likelihood,

@@ -135,7 +135,7 @@ def _relearn(problem: Problem, solution: Solution) -> Solution:
     unknowns = problem.unknowns
     means = [mean[0] for mean in problem.predict(unknowns.natural(solution.point)[None])]
     noises = [noise.learn(mean) for noise, mean in zip(solution.noises, means, strict=True)]
-    cost = -2 * sum(float(noise.log_likelihood(mean)) for noise, mean in zip(noises, means, strict=True))
+    cost = -2 * sum(float(noise.log_densities(mean).sum()) for noise, mean in zip(noises, means, strict=True))
     cost += np.sum((changes(unknowns, solution.drifts) @ solution.point) ** 2)
     return replace(solution, noises=noises, cost=cost)
 

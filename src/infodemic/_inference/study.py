@@ -46,6 +46,9 @@ class Study:
     every: float | None = None
     drift: float | None = None
     starts: int = 8
+    posterior: bool = False
+    prior: Mapping[str, str] = field(default_factory=dict)
+    steps: int = 8000
 
     def resolved(self) -> "Study":
         """With `estimate` and `varying` settled and checked."""

@@ -37,6 +37,9 @@ def fit(
     every: float | None = None,
     drift: float | None = None,
     starts: int | None = None,
+    posterior: bool | None = None,
+    prior: Mapping[str, str] | None = None,
+    steps: int | None = None,
     rng: Any = None,
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -46,6 +49,7 @@ def fit(
     `data` maps observables or states to anything that `infodemic.data` reads, or to a dict with that as "source"
     and the reader's options. `estimate` names parameters, initial values or "population". Each parameter in
     `varying` is a smoothed step function with a level `every` so often. `from_` and `to` bound the data used.
+    `posterior` also samples, in chains of at most `steps`; `prior` maps names to texts such as "lognormal(0.3, 0.5)".
     `out` is a folder for the estimates, the curves, a figure and the study file.
     """
     given = {
@@ -60,6 +64,9 @@ def fit(
         "drift": drift,
         "starts": starts,
         "seed": seed_from(rng),
+        "posterior": posterior,
+        "prior": prior,
+        "steps": steps,
     }
     study = requested_study(model, given, noise).resolved()
     thread_count(workers)

@@ -1,6 +1,7 @@
 """The files that a fit leaves."""
 
 import os
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from infodemic._inference.study import Source
 from infodemic._studies.study_file import study_text
 from infodemic._views.export import inert, json_text
 from infodemic._views.fit_figure import fit_figure
+from infodemic._views.fit_profiles import profile_figure
 from infodemic._views.style import render
 
 
@@ -28,6 +30,10 @@ def check_folder(folder: Path) -> None:
 
 def _csv(table: pd.DataFrame) -> str:
     return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def _stacked(tables: Mapping[str, pd.DataFrame], label: str) -> pd.DataFrame:
+    return pd.concat(tables, names=[label, None]).reset_index(level=0)
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:
@@ -48,16 +54,26 @@ def write_fit(fit: Fit, folder: Path, title: str = "") -> None:
             options: dict[str, object] = {"cumulative": series.cumulative, "time": "time", "decimal": "."}
             options |= {} if series.time.dtype.kind == "M" else {"date_format": "number"}
             sources[name] = Source(folder / file, options, source.scale, source.noise)
-    curves = pd.concat(fit.curves, names=["series", None]).reset_index(level=0)
+    if fit.derived:
+        files["derived.csv"] = _csv(_stacked(fit.derived, "name"))
+    if fit.profiles:
+        files["profiles.png"] = render(profile_figure(fit), "png")
     files |= {
         "estimates.csv": _csv(_estimates(fit)),
-        "curves.csv": _csv(curves),
+        "curves.csv": _csv(_stacked(fit.curves, "series")),
         "fit.json": json_text(fit.to_dict()) + "\n",
         "fit.png": render(fit_figure(fit, title=title), "png"),
         "fitted-model.toml": fit.model.to_toml(),
         "study.toml": study_text(replace(fit._study, data=sources), folder),
     }
+    repeated = (folder / "fit.json").exists()
     with ExitStack() as stack:
         for name, content in files.items():
             scratch = stack.enter_context(atomic(folder / name))
             scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+        if fit.posterior is not None:
+            fit.posterior.to_netcdf(stack.enter_context(atomic(folder / "posterior.nc")), engine="h5netcdf")
+    # An earlier fit's files would pass for this one's.
+    for name in {"derived.csv", "profiles.png", *["posterior.nc"] * (fit.posterior is None)} - files.keys():
+        if repeated:
+            (folder / name).unlink(missing_ok=True)

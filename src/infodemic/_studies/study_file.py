@@ -20,12 +20,13 @@ from infodemic._model.toml_file import read_toml
 
 FORMAT = 1
 MAX_STARTS = 1000
+MAX_STEPS = 256_000
 
 _TEXT_OPTIONS = ("column", "region", "time", "date_format", "decimal", "separator", "encoding", "sheet")
 _SERIES_KEYS = ("source", "noise", "scale", "where", "cumulative", "refresh", *_TEXT_OPTIONS)
 _KEYS = (
     *("format", "model", "set", "data", "estimate", "varying", "region"),
-    *("population", "from", "to", "every", "drift", "starts", "seed"),
+    *("population", "from", "to", "every", "drift", "starts", "seed", "posterior", "prior", "steps"),
 )
 
 
@@ -98,6 +99,10 @@ def study_from(root: Entry) -> Study:
     if not series:
         example = next(iter(model.observables), model.states[0])
         raise root.child("data").error(f"there is nothing to fit to. Give a series, as in --data {example}=FILE.csv.")
+    sampled = root.child("posterior", False).flag()
+    for key in () if sampled else ("prior", "steps"):
+        if root.value.get(key):
+            raise root.child(key).error("this is for sampling, and a fit by likelihood ignores it. Add --posterior.")
     return Study(
         model=model,
         data={name: _source(entry, root.child("region")) for name, entry in series},
@@ -110,6 +115,9 @@ def study_from(root: Entry) -> Study:
         every=_positive(root.child("every")),
         drift=_positive(root.child("drift")),
         starts=whole_number(root.child("starts", Study.starts), 1, MAX_STARTS),
+        posterior=sampled,
+        prior={name: entry.text() for name, entry in root.child("prior", {}).children()},
+        steps=whole_number(root.child("steps", Study.steps), 250, MAX_STEPS),
     )
 
 
@@ -155,6 +163,7 @@ def study_text(study: Study, folder: Path) -> str:
             for key in ("estimate", "varying", "population", "every", "drift", "starts", "seed")
         },
         **{key: end.isoformat() if isinstance(end, datetime.date) else str(end) for key, end in window.items()},
+        **({"posterior": True, "steps": study.steps, "prior": dict(study.prior)} if study.posterior else {}),
         "data": data,
         "model": declare(study.model),
     }

@@ -1,7 +1,10 @@
 """A fit in a screenful of text."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Mapping
+
+import pandas as pd
 
 from infodemic._inference.result import Fit
 from infodemic._views.text import table
@@ -15,24 +18,50 @@ def summarise_fit(fit: Fit, truth: Mapping[str, float] | None = None) -> str:
             f"{name}(0)" if name in fit.model.states else name,
             f"{estimate.value:.4g}",
             f"{estimate.low:.4g} to {estimate.high:.4g}" if estimate.identified else "not identified",
+            *([] if fit.diagnostics is None else _chains(fit.diagnostics.loc[[name]])),
             *([truth[name]] if truth else []),
         ]
         for name, estimate in fit.estimates.items()
     ]
     if rows:
-        blocks.append(table(rows, ["", "estimate", "95% interval", *(["true value"] if truth else [])]))
+        titles = ["estimate", "95% interval"] if fit.diagnostics is None else ["median", "95% interval", "R-hat", "ESS"]
+        blocks.append(table(rows, ["", *titles, *(["true value"] if truth else [])]))
     for name, levels in fit.varying.items():
         least, most, last = levels["value"].min(), levels["value"].max(), levels.iloc[-1]
-        blocks.append(
-            f"{name} has {len(levels)} levels, from {least:.3g} to {most:.3g}; "
-            f"the last is {last['value']:.3g} ({last['low']:.3g} to {last['high']:.3g})"
-        )
+        blocks.append(f"{name} has {len(levels)} levels, from {least:.3g} to {most:.3g}; the last is {_interval(last)}")
+    if fit.derived:
+        ends = [[name, *(_interval(over.iloc[i]) for i in (0, -1))] for name, over in fit.derived.items()]
+        blocks.append(table(ends, ["", "at the start", "at the end"]))
+    if fit.diagnostics is not None:
+        worst, least = _chains(fit.diagnostics)
+        blocks.append(f"posterior: the largest R-hat is {worst}, and the smallest effective sample size (ESS) {least}")
     series = [[k, len(v), fit.noise[k]["kind"], f"{fit.relative_error[k]:.2%}"] for k, v in fit.curves.items()]
     blocks.append(table(series, ["series", "values", "noise", "relative error"]))
     blocks.append(
         f"log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}" + "; NOT CONVERGED" * (not fit.converged)
     )
     return "\n\n".join(filter(None, [*blocks, notes_text(fit.notes)]))
+
+
+def _interval(row: pd.Series) -> str:
+    if math.isnan(row["value"]):
+        return "undefined"
+    return f"{row['value']:.3g} " + (
+        "(not identified)" if math.isinf(row["high"]) else f"({row['low']:.3g} to {row['high']:.3g})"
+    )
+
+
+def _chains(diagnostics: pd.DataFrame) -> tuple[str, str]:
+    return f"{diagnostics['r_hat'].max():.3f}", f"{diagnostics[['ess_bulk', 'ess_tail']].min(axis=None):.0f}"
+
+
+def summarise_ranking(ranking: pd.DataFrame) -> str:
+    rows = [
+        [row.Index, row.model, f"{row.unknowns:.1f}", f"{row.aic:.1f}", f"{row.difference:.1f}", f"{row.weight:.3f}"]
+        for row in ranking.itertuples()
+    ]
+    header = ["fit", "model", "unknowns", "AIC", "difference", "weight"]
+    return f"{table(rows, header)}\n\nA lower AIC is better. A difference below 2 tells little, and one above 10 much."
 
 
 def notes_text(notes: Iterable[str]) -> str:

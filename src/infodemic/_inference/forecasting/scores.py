@@ -58,6 +58,7 @@ def score_ratio(first: Array, second: Array) -> tuple[float, float, float]:
     reach = np.inf
     if len(parts) >= LEAST_ORIGINS:
         freedom = int(0.4 * len(parts) ** (2 / 3))
-        slowest = fft.dct(parts, norm="ortho")[1 : freedom + 1]
-        reach = stats.t.ppf(0.975, freedom) * np.sqrt(len(parts) * np.mean(slowest**2))
+        power = fft.dct(parts, norm="ortho")[1:] ** 2
+        # So few cosines can all be small by chance, and overlap never makes origins better than independent.
+        reach = stats.t.ppf(0.975, freedom) * np.sqrt(len(parts) * max(power[:freedom].mean(), power.mean()))
     return float(np.exp(centre)), float(np.exp(centre - reach)), float(np.exp(centre + reach))

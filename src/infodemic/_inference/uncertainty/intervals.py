@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 from infodemic._engine.integrator import in_threads
 from infodemic._inference.noise import Array
 from infodemic._inference.problem import Problem
-from infodemic._inference.profiles import Branch, Surface, follow
 from infodemic._inference.search import Solution, changes
+from infodemic._inference.uncertainty.profiles import Branch, Surface, follow
+from infodemic._inference.unknowns import Unknowns
 
 _FLAT = 1e-6  # a direction this much flatter than the steepest is lost in the error of the differences
 
@@ -21,6 +22,8 @@ class Intervals:
     low: Array
     high: Array
     covariance: Array  # of the natural values, leaving out the flat directions
+    flat: Array  # [direction, unknown], in natural units
+    jacobian: Array  # of the weighted residuals, on the search scale
     unidentified: list[int]
     freedom: float  # the number of unknowns, less what the smoothing takes away
     autocorrelation: dict[str, float]  # of each series whose residuals have enough to widen the intervals
@@ -28,12 +31,17 @@ class Intervals:
     profiles: dict[int, tuple[Branch, Branch]]  # downwards and upwards
 
 
-def _sensitivities(problem: Problem, values: Array) -> list[Array]:
-    """Central differences, [observation, unknown], for each series."""
-    items = problem.unknowns.items
+def difference_steps(unknowns: Unknowns, values: Array) -> tuple[Array, Array]:
+    """Values just below and just above, within the bounds."""
+    items = unknowns.items
     step = 1e-4 * np.maximum(np.abs(values), np.array([max(abs(item.start) / 100, item.unit) for item in items]))
     below = np.maximum(values - step, np.array([item.low for item in items]))
-    above = np.minimum(values + step, np.array([item.high for item in items]))
+    return below, np.minimum(values + step, np.array([item.high for item in items]))
+
+
+def _sensitivities(problem: Problem, values: Array) -> list[Array]:
+    """Central differences, [observation, unknown], for each series."""
+    below, above = difference_steps(problem.unknowns, values)
     diagonal = np.eye(len(values), dtype=bool)
     lows, highs = (problem.predict(np.where(diagonal, ends, values)) for ends in (below, above))
     slopes = []
@@ -45,8 +53,8 @@ def _sensitivities(problem: Problem, values: Array) -> list[Array]:
     return slopes
 
 
-def _invert(blocks: list[Array], prior: Array) -> tuple[Array, list[int]]:
-    """The inverse of the information where it has one, and the unknowns that take part in a flat direction."""
+def _invert(blocks: list[Array], prior: Array) -> tuple[Array, Array, list[int]]:
+    """The inverse of the information where it has one, the flat directions, and the unknowns that move along them."""
     matrix = np.vstack([*blocks, prior])
     norms = np.linalg.norm(matrix, axis=0)
     norms[norms == 0] = 1
@@ -56,7 +64,8 @@ def _invert(blocks: list[Array], prior: Array) -> tuple[Array, list[int]]:
     smoothed = np.linalg.norm(prior / norms @ directions.T, axis=0) > np.maximum(singular / 2, 1e-13)
     firm = smoothed | (singular > _FLAT * singular[0])
     root = directions[firm] / singular[firm, None] / norms
-    return root.T @ root, np.flatnonzero(np.linalg.norm(directions[~firm], axis=0) > 0.01).tolist()
+    moving = np.linalg.norm(directions[~firm], axis=0) > 0.01
+    return root.T @ root, directions[~firm] * moving / norms, np.flatnonzero(moving).tolist()
 
 
 def _autocorrelation(residuals: Array) -> float:
@@ -76,7 +85,7 @@ def intervals(problem: Problem, solution: Solution, workers: int | None) -> Inte
     ]
     stretch = np.hypot(values, unknowns.unit)  # natural units to one of the search scale
     prior = changes(unknowns, solution.drifts) / stretch
-    covariance, _ = _invert(blocks, prior)
+    covariance = _invert(blocks, prior)[0]
     used = [float(np.sum(block @ covariance * block)) for block in blocks]
     autocorrelation, spare, weights = {}, 0.0, []
     for i, (one, noise, mean) in enumerate(zip(problem.observed, solution.noises, means, strict=True)):
@@ -88,7 +97,7 @@ def intervals(problem: Problem, solution: Solution, workers: int | None) -> Inte
         weights.append(left / len(mean) * (1 - rho) / (1 + rho))
         blocks[i] = blocks[i] * np.sqrt(weights[i])
         spare += left
-    covariance, unidentified = _invert(blocks, prior)
+    covariance, flat, unidentified = _invert(blocks, prior)
     critical = float(stats.t.ppf(0.975, spare))
     reach = critical * np.sqrt(np.diag(covariance))
     low, high = (unknowns.natural(solution.point + sign * reach / stretch) for sign in (-1, 1))
@@ -97,7 +106,8 @@ def intervals(problem: Problem, solution: Solution, workers: int | None) -> Inte
     low = np.where(near_zero | (wide & (low < 0)), values - reach, np.where(wide, np.minimum(low, values - reach), low))
     high = np.where(near_zero | (wide & (values < 0)), values + reach, high)
     constants = [i for i, item in enumerate(unknowns.items) if item.time is None and i not in unidentified]
-    profiles = _profiles(Surface(problem, solution, weights), constants, reach / stretch, critical, workers)
+    surface = Surface(problem, solution, weights)
+    profiles = _profiles(surface, constants, reach / stretch, critical, workers)
     for i, (down, up) in profiles.items():
         low[i], high[i] = unknowns.unit[i] * np.sinh([down.end, up.end])
         if np.isinf([down.end, up.end]).all():
@@ -105,7 +115,9 @@ def intervals(problem: Problem, solution: Solution, workers: int | None) -> Inte
     low[unidentified], high[unidentified] = -np.inf, np.inf
     low = np.maximum(low, [item.low for item in unknowns.items])
     high = np.minimum(high, [item.high for item in unknowns.items])
-    return Intervals(low, high, covariance, unidentified, sum(used), autocorrelation, critical, profiles)
+    return Intervals(
+        low, high, covariance, flat, surface.jacobian, unidentified, sum(used), autocorrelation, critical, profiles
+    )
 
 
 def _profiles(

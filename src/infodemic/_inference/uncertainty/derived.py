@@ -1,0 +1,94 @@
+"""Effective reproduction numbers over time, and how much of one contagion's is due to another."""
+
+from collections.abc import Iterator, Mapping
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from infodemic._analysis.next_generation import NextGeneration
+from infodemic._engine.integrator import Integrator
+from infodemic._errors import listing
+from infodemic._inference.noise import Array
+from infodemic._inference.problem import Problem
+from infodemic._model.expression import names_in, symbol
+from infodemic._model.model import Model
+
+_MOST_TIMES = 150
+
+
+class Derived:
+    """`results[name]` is indexed [row of values, time]."""
+
+    def __init__(self, problem: Problem, rows: Array) -> None:
+        unknowns, model = problem.unknowns, problem.unknowns.model
+        times = np.unique(np.concatenate([one.time for one in problem.observed]))
+        self.times = times[:: -(1 + (len(times) - 1) // _MOST_TIMES)][::-1]
+        self.results: dict[str, Array] = {}
+        self.notes: list[str] = []
+        if not model.contagions:
+            return
+        # Asking for the fit's own outputs as well lets its compiled code serve again.
+        names = [*model._equations.values(model, {}), "t", *problem.integrator.wanted]
+        wanted = {name: symbol(name) for name in names if name not in model.states or name in model._equations.rates}
+        options = {"population": problem.integrator.population, "most_steps": problem.integrator.most_steps}
+        run = Integrator(model, wanted, self.times, stepped=unknowns.varying, **options).run(*unknowns.assign(rows))
+        generations = {name: NextGeneration(model, name) for name in model.contagions}
+        numbers = {name: generation.numbers(run.values)[0] for name, generation in generations.items()}
+        self.results = {f"R({name})": number for name, number in numbers.items() if np.isfinite(number[0]).any()}
+        estimated = {item.name for item in unknowns.items}
+        for cause, name in permutations(model.contagions, 2):
+            without = _without(model, cause, name, generations[cause].infected)
+            levers = list(_levers(model, generations[name], without, {k: v[:1] for k, v in run.values.items()}))
+            if estimated & set(levers):
+                with np.errstate(all="ignore"):
+                    ratio = numbers[name] / generations[name].numbers(_moved(run.values, without))[0]
+                self.results[f"effect({cause} on {name})"] = ratio
+            elif levers:
+                self.notes.append(
+                    f"The effect of {cause} on {name} is assumed, not measured: {listing(levers)} is held fixed. "
+                    "Add it to --estimate to measure it."
+                )
+
+
+def _without(model: Model, cause: str, other: str, states: list[str]) -> dict[str, str | None]:
+    """Where the people in each of the cause's `states` would be without it: in their layer's first compartment."""
+    own, layer_of = model.contagions[cause].infected, model._layer_of
+    if {layer_of.get(name) for name in own} & {layer_of.get(name, "") for name in model.contagions[other].infected}:
+        return {}  # two strains compete for people, which is no effect on transmission
+    free = {layer: next((name for name in names if name not in own), "") for layer, names in model.layers.items()}
+    places: dict[str, str | None] = {}
+    for state in states:
+        parts = [state] if state in model.states else state.split("_and_")
+        place = "_and_".join(free.get(layer_of.get(name, ""), "") if name in own else name for name in parts)
+        places[state] = place if place in model._equations.compartments else None
+    return places
+
+
+def _moved(values: Mapping[str, Any], places: Mapping[str, str | None]) -> dict[str, Any]:
+    moved = dict(values)
+    for state, place in places.items():
+        moved[state] = 0 * values[state]
+        if place is not None:
+            moved[place] = moved[place] + values[state]
+    return moved
+
+
+def _levers(
+    model: Model, generation: NextGeneration, places: Mapping[str, str | None], values: Mapping[str, Array]
+) -> Iterator[str]:
+    """The parameters that change the ratio of the numbers with and without, at the same state."""
+    used = names_in(*(entry for row in generation.tangent[0] for entry in row))
+    names = [name for name in model.parameters if name in used]
+    if not set(places) & set(used):
+        return
+    nudged = np.eye(len(names) + 1, len(names), -1)
+    tried = {
+        **values,
+        **{name: values[name] + nudged[:, [i]] * (0.1 * values[name] + 0.01) for i, name in enumerate(names)},
+    }
+    with np.errstate(all="ignore"):
+        ratios = generation.numbers(tried)[0] / generation.numbers(_moved(tried, places))[0]
+        yield from (
+            name for name, row in zip(names, ratios[1:], strict=True) if (abs(row / ratios[0] - 1) > 1e-9).any()
+        )

@@ -1,0 +1,186 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import optimize, signal, stats
+from scipy.special import expit, logit
+
+import infodemic
+from infodemic import InfodemicWarning, InputError, Series
+from infodemic._inference.uncertainty.diagnostics import diagnose, is_poor
+from infodemic._inference.uncertainty.sampler import CHAINS, sample
+
+DAYS = np.arange(1.0, 41)
+SIR = infodemic.load("sir")
+COUPLED = infodemic.load("coupled-seirs")
+SETTLING = infodemic.Model(parameters={"k": 0.1, "c": 1}, variables={"x": {"value": 9, "rate": "c - k * x"}})
+LINE = infodemic.Model(parameters={"slope": 0.4}, variables={"x": {"value": 0, "rate": "slope"}})
+POINTS = 0.37 * DAYS + np.random.default_rng(1).normal(0, 2, 40)
+
+
+def fit(model, data, **options):
+    return infodemic.fit(model, data=data, **{"rng": 1, "starts": 1} | options)
+
+
+def outbreak(seed=2):
+    mean = infodemic.simulate(SIR.with_values(beta=0.5, gamma=0.2), times=DAYS, population=1e5)["cases"].values
+    return {"cases": Series(DAYS, np.random.default_rng(seed).negative_binomial(40, 40 / (40 + mean)) * 1.0)}
+
+
+def test_a_lopsided_interval_is_that_of_the_closed_form_profile():
+    values = 20 - 11 * np.exp(-0.05 * DAYS) + np.random.default_rng(3).normal(0, 1.5, 40)
+
+    def squares(k):
+        shape = (1 - np.exp(-k * DAYS))[:, None] / k
+        return np.linalg.lstsq(shape, values - 9 * np.exp(-k * DAYS))[1][0]
+
+    best = optimize.minimize_scalar(squares, bounds=(0.01, 0.2))
+    limit = best.fun * (1 + stats.t.ppf(0.975, 38) ** 2 / 38)
+    ends = [optimize.brentq(lambda k: squares(k) - limit, best.x, far) for far in (1e-4, 1)]
+    found = fit(SETTLING, {"x": Series(DAYS, values)}).estimates["k"]
+    assert_allclose([found.low, found.high], ends, rtol=1e-3)
+
+
+def test_a_rate_too_fast_to_see_has_no_upper_limit():
+    values = 20 + np.random.default_rng(4).normal(0, 0.5, 40) - 0.6 * (DAYS == 1)
+    result = fit(SETTLING.with_values(k=2, c=40), {"x": Series(DAYS, values)})
+    assert (result.estimates["k"].low > 1, result.estimates["k"].high) == (True, np.inf)
+    assert any("k: The data set no upper limit" in note for note in result.notes)
+
+
+@pytest.mark.filterwarnings("ignore:the estimate lies on a bound")
+def test_an_effect_of_zero_is_seldom_reported():
+    days, rng = np.arange(1.0, 141), np.random.default_rng(5)
+    run = infodemic.simulate(COUPLED.with_values(beta=0.33, effect=0), times=days, population=1e6)
+    lows = []
+    for _ in range(30):
+        counts = Series(days, rng.negative_binomial(15, 15 / (15 + run["cases"].values)) * 1.0)
+        shares = Series(days[6::7], expit(rng.normal(logit(run["misinformation"].values[6::7]), 0.1)))
+        data = {"cases": counts, "misinformation": shares}
+        lows.append(fit(COUPLED, data, estimate=["beta", "effect"], population=1e6).estimates["effect"].low)
+    assert np.count_nonzero(lows) <= stats.binom.ppf(0.99, 30, 0.025)
+
+
+def test_the_bands_of_a_line_are_those_of_regression():
+    curve = fit(LINE, {"x": Series(DAYS, POINTS)}).curves["x"]
+    (slope,), (squares,), *_ = np.linalg.lstsq(DAYS[:, None], POINTS)
+    reach = stats.t.ppf(0.975, 39) * np.sqrt(squares / 39 / (DAYS @ DAYS)) * DAYS
+    assert_allclose(curve["trend_high"] - curve["trend_low"], 2 * reach, rtol=0.03)
+    assert_allclose(curve["high"] - curve["fitted"], np.hypot(1.96 * np.sqrt(squares / 40), reach), rtol=0.01)
+    assert_allclose(curve["residual"], (POINTS - slope * DAYS) / np.sqrt(squares / 40), atol=1e-3)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_reproduction_numbers_and_the_effect_follow_their_formulas(joint):
+    model = COUPLED._as_joint() if joint else COUPLED
+    run = infodemic.simulate(model.with_values(effect=1.7), times=DAYS, population=1e8)
+    data = {"cases": Series(DAYS, run["cases"].values)}
+    derived = fit(model, data, estimate=["effect"], population=1e8).derived
+    factor = 1 + 1.7 * run["M"].values
+    assert_allclose(derived["effect(misinformation on disease)"]["value"], factor, rtol=2e-3 if joint else 1e-5)
+    assert_allclose(derived["R(disease)"]["value"], 0.25 / 0.2 * factor * run["S"], rtol=2e-3 if joint else 1e-5)
+    assumed = fit(model.with_values(effect=1.7), data, estimate=["beta"], population=1e8)
+    assert list(assumed.derived) == ["R(disease)", "R(misinformation)"]
+    assert "assumed, not measured: effect" in assumed.notes[-1]
+
+
+@pytest.mark.parametrize("posterior", [False, True])
+@pytest.mark.filterwarnings("ignore:the chains have not settled")
+def test_a_product_is_known_though_its_factors_are_not(posterior):
+    flows = {"infection": "S -> I : a * b * S * contacts(I)", "recovery": "I -> R : 0.2 * I"}
+    tables = {key: getattr(SIR, key) for key in ("layers", "observables", "contagions")}
+    model = infodemic.Model(parameters={"a": 1, "b": 0.3}, flows=flows, **tables)
+    with pytest.warns(InfodemicWarning, match="cannot identify a, b"):
+        result = fit(model, outbreak(), population=1e5, posterior=posterior)
+    assert (result.estimates["a"].low, result.estimates["a"].high) == (0, np.inf)
+    assert "a, b: The data tell only of a combination of these." in result.notes
+    first = result.derived["R(disease)"].iloc[0]
+    assert 2.4 < first["low"] < 2.5 < first["high"] < 2.6
+
+
+@pytest.mark.parametrize(
+    ("prior", "density"),
+    [
+        ("normal(0.3, 0.02)", stats.norm(0.3, 0.02)),
+        ("lognormal(0.5, 0.1)", stats.lognorm(0.1, scale=0.5)),
+        ("uniform(0.36, 9)", stats.uniform(0.36, 8.64)),
+    ],
+    ids=["normal", "lognormal", "uniform"],
+)
+def test_the_posterior_is_that_of_quadrature(prior, density):
+    grid = np.linspace(0.2, 0.6, 4001)
+    # With a flat prior on its logarithm, the noise integrates out.
+    weights = density.pdf(grid) * np.sum((POINTS - grid[:, None] * DAYS) ** 2, axis=1) ** -20.0
+    expected = np.interp([0.5, 0.025, 0.975], np.cumsum(weights) / weights.sum(), grid)
+    found = fit(LINE, {"x": Series(DAYS, POINTS)}, posterior=True, prior={"slope": prior}).estimates["slope"]
+    assert_allclose([found.value, found.low, found.high], expected, atol=0.05 * np.ptp(expected))
+
+
+def test_the_sampler_follows_a_curved_valley():
+    def banana(points):
+        return -0.5 * (points[:, 0] ** 2 + ((points[:, 1] - 0.7 * points[:, 0] ** 2) / 0.3) ** 2)
+
+    rng = np.random.default_rng(6)
+    x, y = sample(banana, rng.normal(size=(CHAINS, 2)), 8000, rng)[0].T
+    assert_allclose([x.mean(), x.std(), y.mean(), (y - 0.7 * x**2).std()], [0, 1, 0.7, 0.3], atol=0.06)
+
+
+def test_diagnostics_know_an_autoregression_and_a_stray_chain():
+    chains = signal.lfilter([1], [1, -0.6], np.random.default_rng(7).normal(size=(8, 4000)))
+    found = diagnose(chains)
+    assert found["ess_bulk"] == pytest.approx(chains.size * 0.4 / 1.6, rel=0.08)
+    assert not is_poor(found)
+    assert is_poor(diagnose(chains + np.eye(8)[:, :1]))
+    assert is_poor(diagnose(chains * (1 + np.eye(8)[:, :1])))
+
+
+def test_the_posterior_file_is_arviz_data_and_the_study_repeats_it(tmp_path, command):
+    pd.DataFrame({"day": DAYS, "new cases": outbreak()["cases"].value}).to_csv(tmp_path / "in.csv", index=False)
+    line = ["--data", f"cases={tmp_path / 'in.csv'}", "--population", 1e5, "--prior", "gamma=lognormal(0.2,0.3)"]
+    status, text, errors = command("fit", "sir", *line, "--posterior", "--seed", 1, "--workers", 1, "--out", tmp_path)
+    assert (status, "R-hat" in text, "warning" in errors) == (0, True, False)
+    tree, again = xr.load_datatree(tmp_path / "posterior.nc"), infodemic.fit(tmp_path / "study.toml", workers=4)
+    xr.testing.assert_equal(tree, again.posterior)
+    assert set(tree.children) == {"posterior", "sample_stats", "log_likelihood", "observed_data"}
+    assert len(np.unique(tree["posterior"]["beta"].sel(draw=0))) == CHAINS
+    arviz = pytest.importorskip("arviz_stats")
+    ours = json.loads((tmp_path / "fit.json").read_text())["diagnostics"]["beta"]
+    assert_allclose(ours["r_hat"], arviz.rhat(tree)["beta"], rtol=1e-6)
+    assert_allclose(ours["ess_bulk"], arviz.ess(tree)["beta"], rtol=0.03)
+
+
+def test_chains_cut_short_are_warned_of():
+    with pytest.warns(InfodemicWarning, match="chains have not settled"):
+        fit(SIR, outbreak(), population=1e5, varying=["beta"], posterior=True, steps=250)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"prior": {"slope": "normal(1, 2)"}, "posterior": False}, "Add --posterior"),
+        ({"prior": {"slop": "normal(1, 2)"}}, "Did you mean 'slope'"),
+        ({"prior": {"slope": "gamma(1, 2)"}}, "write normal"),
+        ({"prior": {"slope": "normal(1, 0)"}}, "above 0"),
+        ({"prior": {"slope": "uniform(-2, -1)"}}, "is bounded by 0"),
+    ],
+)
+def test_wrong_priors(options, message):
+    with pytest.raises(InputError, match=message):
+        fit(LINE, {"x": Series(DAYS, POINTS)}, **{"posterior": True} | options)
+
+
+def test_fits_are_ranked_by_the_aic_of_least_squares(tmp_path, command):
+    data = {"x": Series(DAYS, POINTS)}
+    fit(LINE, data, out=tmp_path / "through")
+    free = fit(LINE, data, estimate=["slope", "x"], out=tmp_path / "free")
+    ranking = json.loads(command("compare-fits", tmp_path / "free", tmp_path / "through", "--json")[1])
+    squares = [np.linalg.lstsq(np.vander(DAYS, 2)[:, :count], POINTS)[1][0] for count in (1, 2)]
+    difference = 40 * np.log(squares[1] / squares[0]) + 2
+    assert [row["fit"] for row in ranking] == [str(tmp_path / "through"), str(tmp_path / "free")]
+    assert_allclose([ranking[1]["difference"], ranking[1]["weight"]], [difference, expit(-difference / 2)], rtol=1e-4)
+    with pytest.raises(InputError, match="different values of 'x'"):
+        infodemic.compare_fits([free, fit(LINE, data, to=30)])
+    assert command("compare-fits", tmp_path / "free", tmp_path / "free/curves.csv")[0] == 2
