@@ -58,7 +58,7 @@ class OnNetwork:
         system = self.system(self.field)
         search.check_size(system)
         entries: list[Equilibrium] = []
-        continua: set[tuple[float, ...]] = set()
+        continua: set[tuple[Any, ...]] = set()
         for _, point in search.distinct(system):
             values = search.eigenvalues(system, point)
             zeros = int((np.abs(values) <= 1e-9 * np.abs(values).max(initial=0.0)).sum())

@@ -9,7 +9,7 @@ import numpy as np
 
 from infodemic._engine.integrator import Array, in_threads, thread_count
 from infodemic._engine.loops.layout import ALL_EVENTS, RUN, Batch
-from infodemic._engine.processes.assembly import count, unit
+from infodemic._engine.processes.process import count, unit
 from infodemic._engine.processes.running import Machine
 from infodemic._errors import ComputationError, InputError
 from infodemic._model.algebra import evaluate

@@ -7,10 +7,10 @@ import numpy as np
 
 from infodemic._data.networks.graph import Network
 from infodemic._engine.integrator import Array, Runs
-from infodemic._engine.processes.assembly import unit
 from infodemic._engine.processes.field import Field
 from infodemic._engine.processes.local import WHOLE, LocalModel
 from infodemic._engine.processes.mean_field import Failure, MeanField
+from infodemic._engine.processes.process import unit
 from infodemic._errors import ComputationError, InputError
 from infodemic._model.entry import Entry
 from infodemic._model.equations import initial_total

@@ -14,9 +14,9 @@ from infodemic._data.networks.graph import Network
 from infodemic._engine.integrator import Array
 from infodemic._engine.loops.layout import Batch
 from infodemic._engine.loops.nodes import Graphs
-from infodemic._engine.processes.assembly import unit
 from infodemic._engine.processes.local import WHOLE, LocalModel
 from infodemic._engine.processes.network import NodeProcess
+from infodemic._engine.processes.process import unit
 from infodemic._errors import InputError, warn
 from infodemic._model.model import Model
 from infodemic._simulation.ensemble import Ensemble, Outcome

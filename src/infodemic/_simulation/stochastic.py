@@ -1,8 +1,8 @@
 """Random runs of a well-mixed population: exact, or by leaps."""
 
 from infodemic._engine.integrator import Array
-from infodemic._engine.processes.assembly import count, unit
 from infodemic._engine.processes.mixed import Mixed
+from infodemic._engine.processes.process import count, unit
 from infodemic._engine.processes.running import tallied_flows
 from infodemic._errors import InputError
 from infodemic._model.equations import initial_total

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from infodemic._engine.loops.layout import Floats
-from infodemic._engine.loops.lowlevel import signed
+from infodemic._engine.loops.lowlevel import inlined, signed
 from infodemic._engine.loops.lowlevel import unsigned as _u
 from infodemic._engine.native import compiled
 
@@ -39,7 +39,7 @@ def seed(stream: Stream, seeds: Stream, run: int) -> None:
         stream[i] = _scrambled(seeds[0] + position * _u(0x9E3779B97F4A7C15)) ^ _scrambled(seeds[1] + _u(i))
 
 
-@compiled
+@inlined
 def _bits(stream: Stream) -> np.uint64:
     """Blackman and Vigna's xoshiro256++."""
     a, b, c, d = stream[0], stream[1], stream[2], stream[3]
@@ -51,7 +51,7 @@ def _bits(stream: Stream) -> np.uint64:
     return result
 
 
-@compiled
+@inlined
 def uniform(stream: Stream) -> float:
     """Strictly between 0 and 1."""
     return (float(signed(_bits(stream) >> _u(12))) + 0.5) * 2.0**-52
@@ -65,7 +65,7 @@ def _beyond_edge(stream: Stream, layer: int, value: float) -> float:
     return value if low + uniform(stream) * (high - low) < math.exp(-value) else -math.log(uniform(stream))
 
 
-@compiled
+@inlined
 def exponential(stream: Stream) -> float:
     """By Marsaglia and Tsang's ziggurat, which seldom needs a logarithm."""
     bits = _bits(stream)

@@ -26,9 +26,11 @@ COMMON = (
     "clock:nowhere",  # absorbs the padding of tables
     "clock:step_end",  # of the synchronous step under way
     "clock:unsorted",  # whether nodes have changed without their bins
+    "clock:drawn",  # the next unused pair among random numbers drawn in advance; 0 if there is none
+    "clock:draws_end",
 )
 T, HORIZON, OUTPUT, CHANGE, SIZE, LONGEST, TOLERANCE, SLACK, FIRED, STALLS, STEPS, EVENTS, CULPRIT = range(13)
-NOWHERE, STEP_END, UNSORTED = 13, 14, 15
+NOWHERE, STEP_END, UNSORTED, DRAWN, DRAWS_END = range(13, 18)
 
 # Bits of what the function `rates` returns.
 DUE, INVALID, STALE = 1, 2, 4

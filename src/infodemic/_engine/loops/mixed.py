@@ -1,118 +1,18 @@
-"""Head counts in a well-mixed population: Gillespie's direct method, and leaps over many events."""
-
-from typing import Any, NamedTuple
+"""Runs of a well-mixed population, by leaps over many events where those are wanted and worth it."""
 
 import numpy as np
 
 from infodemic._engine.loops import layout as at
-from infodemic._engine.loops.chance import Stream, exponential, pick, poisson, uniform
-from infodemic._engine.loops.clock import arrive, begin, fail, finish, reach_horizon, round_wanted
-from infodemic._engine.loops.drift import drift
-from infodemic._engine.loops.layout import Batch, Floats, Integers, Plan, Sums
-from infodemic._engine.loops.lowlevel import inlined, pointer_to, signed
-from infodemic._engine.loops.lowlevel import unsigned as _u
+from infodemic._engine.loops.chance import poisson
+from infodemic._engine.loops.clock import begin, fail, finish, reach_horizon
+from infodemic._engine.loops.jumps import Moves, Run, exact, glide, settle
+from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
+from infodemic._engine.loops.lowlevel import pointer_to, signed
 from infodemic._engine.native import call, compiled, entrance
 
 MOST_PEOPLE = 2.0**53  # beyond this a count cannot change by one
 _LEAST_LEAP = 20  # events; fewer are cheaper taken one by one
 _BURST = 100_000
-
-
-class Moves(NamedTuple):
-    """What each channel adds to which slots, padded to one width."""
-
-    slots: Integers
-    amounts: Floats
-    watched: Integers  # the slots of the counts that any rate depends on
-    leap: float  # the share by which a leap may change a count or a rate; 0 for exact runs
-    saved: Floats  # scratch, as long as the work array
-    intensities: Floats  # scratch, one for each channel
-
-
-Run = Any  # a pointer to the plan, the sums, the batch and the moves
-
-
-@inlined
-def _fire(plan: Plan, moves: Moves, stream: Stream, work: Floats, total: float) -> bool:
-    """Make one jump. False if it took someone from an empty compartment."""
-    channel, sound = pick(work, plan.running_totals, plan.n_channels - 1, uniform(stream) * total), True
-    for k in range(moves.slots.shape[1]):
-        slot = _u(moves.slots[_u(channel), k])
-        work[slot] += moves.amounts[_u(channel), k]
-        if work[slot] < 0:
-            work[at.CULPRIT], sound = channel, False
-    return sound
-
-
-@compiled
-def _burst(run: Run, work: Floats, most: int) -> int:
-    """Up to `most` jumps while rates are constant between them. Gives FIRE if the next is beyond the horizon."""
-    plan, _, batch, moves = run[0]
-    now, left, horizon = work[at.T], work[plan.states], work[at.HORIZON]
-    rates, last = plan.rates, _u(plan.running_totals + plan.n_channels - 1)
-    stream = batch.stream
-    status, done = at.GO, 0
-    while done < most:
-        flags = call(rates, work, 0)
-        if flags:
-            status = at.STOP if flags & at.DUE else at.BAD_RATE
-            break
-        total = work[last]
-        then = now + left / total
-        if not then < horizon:
-            left, status = max(left - total * (horizon - now), 1e-300), at.FIRE
-            break
-        if not _fire(plan, moves, stream, work, total):
-            status, most = at.EMPTY, 0
-        now, left, done = then, exponential(stream), done + 1
-    work[at.T], work[plan.states] = now, left
-    work[at.STEPS] += done
-    work[at.EVENTS] += done
-    return status
-
-
-@compiled
-def _drift(run: Run, work: Floats, longest: float) -> int:
-    plan, sums, batch, _ = run[0]
-    return drift(plan, sums, batch.stages, work, longest)
-
-
-@compiled
-def _exact(run: Run, work: Floats, most: int) -> int:
-    plan, sums, batch, moves = run[0]
-    if not plan.continuous:
-        status = _burst(run, work, most)
-        if status == at.FIRE:
-            reach_horizon(plan, sums, work)
-            return at.STOP
-        return status
-    work[at.STEPS] += 1
-    status = _drift(run, work, np.inf)
-    if status != at.STOP and call(plan.rates, work, 0) & at.INVALID:
-        return at.BAD_RATE
-    if status != at.FIRE:
-        return status
-    work[plan.states] = exponential(batch.stream)
-    total = work[plan.running_totals + plan.n_channels - 1]
-    if total > 0:
-        work[at.EVENTS] += 1
-        if not _fire(plan, moves, batch.stream, work, total):
-            return at.EMPTY
-    return at.STOP if plan.n_guards + plan.n_events else at.GO
-
-
-@compiled
-def _settle(run: Run, work: Floats) -> int:
-    plan, sums, batch, _ = run[0]
-    while True:
-        status = arrive(plan, sums, batch, work)
-        if status == at.RESET:
-            if not round_wanted(plan, batch, work):
-                return at.BAD_JUMP
-            for i in range(plan.n_compartments):
-                work[plan.counts + i] = work[plan.wanted + i]
-        elif status != at.RECORDED:
-            return status
 
 
 @compiled
@@ -139,7 +39,7 @@ def _leap_size(run: Run, work: Floats) -> float:
     while size * total >= _LEAST_LEAP:
         if plan.continuous:
             work[plan.states] = 4 * size * total
-            failed = _drift(run, work, size) >= at.FAILED
+            failed = glide(run, work, size) >= at.FAILED
             size, saved[at.SIZE] = 0.0 if failed else work[at.T] - start, work[at.SIZE]
             for j in range(plan.n_guards):  # a switch at the very end does not bear on this leap
                 work[plan.sides + j] = saved[plan.sides + j]
@@ -183,10 +83,10 @@ def _coast(run: Run, work: Floats, end: float) -> int:
     while work[at.T] < end and status == at.GO:
         horizon = work[at.HORIZON]
         work[plan.states], work[at.HORIZON] = np.inf, min(end, horizon)
-        status = _drift(run, work, np.inf)
+        status = glide(run, work, np.inf)
         work[at.HORIZON] = horizon
         if status == at.STOP:
-            status = _settle(run, work) if work[at.T] < end else at.GO
+            status = settle(run, work) if work[at.T] < end else at.GO
     work[plan.states] = left
     return status
 
@@ -198,7 +98,7 @@ def _leap(run: Run, work: Floats) -> int:
         return at.BAD_RATE
     start, horizon, size = work[at.T], work[at.HORIZON], _leap_size(run, work)
     if size == 0:
-        status = _exact(run, work, signed(5 * _LEAST_LEAP))
+        status = exact(run, work, signed(5 * _LEAST_LEAP))
         return at.STOP if status == at.GO and plan.n_events else status
     work[at.STEPS] += _LEAST_LEAP
     end = horizon if start + size >= horizon * (1 - 1e-15) else start + size
@@ -214,7 +114,7 @@ def _leap(run: Run, work: Floats) -> int:
         status = _coast(run, work, end if quarter == 3 else start + size * (quarter + 1) / 4)
         if status == at.GO and quarter % 2 == 0:
             _half_leap(run, work, size / 2)
-            status = _settle(run, work) if plan.n_timed < plan.n_guards else at.GO
+            status = settle(run, work) if plan.n_timed < plan.n_guards else at.GO
         if status != at.GO:
             return status
     if end == horizon and not plan.continuous:
@@ -237,7 +137,7 @@ def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, moves: Moves, bu
         while status != at.DONE:
             before = work[at.STEPS]
             if status == at.STOP:
-                status = _settle(run, work)
+                status = settle(run, work)
             elif status != at.GO:
                 return status
             elif before >= batch.limit:
@@ -247,7 +147,7 @@ def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, moves: Moves, bu
             elif moves.leap:
                 status = _leap(run, work)
             else:
-                status = _exact(run, work, int(min(_BURST, batch.limit - before)))
+                status = exact(run, work, int(min(_BURST, batch.limit - before)))
             budget -= 10 + work[at.STEPS] - before
         finish(batch, work)
     return at.DONE

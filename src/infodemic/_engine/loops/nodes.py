@@ -65,7 +65,8 @@ class Nodes(NamedTuple):
     seen: Integers  # [time, compartment, group], summed over runs; empty if not wanted
 
 
-World = Any  # a pointer to the graphs, the rules, the nodes and the bins
+Parts = tuple[Graphs, Rules, Nodes, Bins]
+World = Any  # a pointer to the parts
 
 
 @inlined

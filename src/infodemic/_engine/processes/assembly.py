@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,55 +13,19 @@ from infodemic._engine.elementary import emit_values
 from infodemic._engine.ir import Code, Module, Value
 from infodemic._engine.jit import MachineCode
 from infodemic._engine.loops import layout
-from infodemic._engine.switches import EventRule, Switches
+from infodemic._engine.processes.process import Process, count, forgiving, speed, unit
+from infodemic._engine.switches import Switches
 from infodemic._model.algebra import (
-    TESTS,
     add,
-    apply,
     as_truth,
     divide,
-    exceeds,
     multiply,
     negate,
-    rebuild,
     substitute,
-    where,
 )
 from infodemic._model.calculus import derivative
 from infodemic._model.equations import tally
-from infodemic._model.expression import ONE, TIME, ZERO, Expr, fold, names_in, number, symbol
-
-
-def count(compartment: str) -> str:
-    """The slot of a compartment's people or, in a mean field, of its share of the nodes."""
-    return f"count:{compartment}"
-
-
-def unit(compartment: str) -> str:
-    """The slot of what a count of 1 is in the model's own units."""
-    return f"unit:{compartment}"
-
-
-def speed(slot: str) -> str:
-    return f"speed:{slot}"
-
-
-@dataclass(frozen=True)
-class Process:
-    """What a run keeps track of. Expressions are in the model's own names."""
-
-    compartments: Sequence[str]
-    variables: Mapping[str, Expr]
-    events: Mapping[str, EventRule]
-    changing: Sequence[str]  # parameters that steps or events change
-    tallies: Sequence[str]  # flows whose amounts are reported
-    plain: frozenset[str] = frozenset()  # variables that may leave the range of a logit
-    shares: Sequence[str] = field(default=())  # further slots that move with the compartments, and are reported
-
-    @property
-    def outputs(self) -> list[str]:
-        counts = map(count, self.compartments)
-        return [*counts, *self.shares, *map(tally, self.tallies), *self.variables, *self.changing]
+from infodemic._model.expression import ONE, TIME, ZERO, Expr, names_in, number, symbol
 
 
 class Assembly:
@@ -93,7 +57,7 @@ class Assembly:
     def prepare(self, exprs: Iterable[Expr]) -> list[Expr]:
         """The expressions in slots. Each test that can flip between jumps reads its side from a slot."""
         latched = self._switches.latch(substitute(exprs, self._units))
-        return substitute(latched if self.fluid else _forgiving(latched, set(self.people)), self._smooth)
+        return substitute(latched if self.fluid else forgiving(latched, set(self.people)), self._smooth)
 
     def prepare_with(self, exprs: Iterable[Expr], values: Mapping[str, Any]) -> list[Expr]:
         """As `prepare`, with what stays constant made a number, so that the code does only what it must."""
@@ -160,23 +124,25 @@ class Assembly:
     def values(self, code: Code, exprs: Iterable[Expr]) -> list[Value]:
         return emit_values(code, exprs, lambda name: code.load("%work", self.slot(name)))
 
+    def rates(self, code: Code) -> tuple[list[Value], list[Value], list[tuple[int, str]]]:
+        """Each channel's rate, their running totals, and the tests that raise a flag."""
+        raw = self.values(code, self.channels)
+        rates = [code.larger(0.0, rate) for rate in raw]
+        totals = list(accumulate(rates))
+        # Infinity and NaN fail this test too.
+        margin = reduce(code.smaller, raw) + totals[-1] * 1e-12 + code.load("%work", layout.SLACK)
+        flags = [(layout.INVALID, code.compare("ult", margin + (totals[-1] - totals[-1]), 0.0))]
+        for i, now in enumerate(self.values(code, self._conditions)):
+            former = code.load("%work", self.regions["former_conditions"] + i)
+            flags.append((layout.DUE, code.compare("une", now, former)))
+        return rates, totals, flags
+
     def _emit_rates(self, contexts: Mapping[str, Expr], factors: Mapping[str, Expr]) -> None:
         code, _ = self.function("rates", factors)
-        rates = self.values(code, self.channels)
-        total = None
-        for i, rate in enumerate(rates):
-            clipped = code.larger(0.0, rate)
-            total = clipped if total is None else total + clipped
-            code.store("%work", self.regions["channels"] + i, clipped)
+        rates, totals, flags = self.rates(code)
+        for i, (rate, total) in enumerate(zip(rates, totals, strict=True)):
+            code.store("%work", self.regions["channels"] + i, rate)
             code.store("%work", self.regions["running_totals"] + i, total)
-        assert total is not None
-        # Infinity and NaN fail this test too.
-        margin = reduce(code.smaller, rates) + total * 1e-12 + code.load("%work", layout.SLACK) + (total - total)
-        flags = [(layout.INVALID, code.compare("ult", margin, 0.0))]
-        for i, now in enumerate(self.values(code, self._conditions)):
-            flags.append(
-                (layout.DUE, code.compare("une", now, code.load("%work", self.slot(f"former_conditions:{i}"))))
-            )
         for name, now in zip(contexts, self.values(code, contexts.values()), strict=True):
             bits = [code.cast("bitcast", v.text, "double", "i64") for v in (now, code.load("%work", self.slot(name)))]
             flags.append((layout.STALE, code.emit(f"icmp ne i64 {bits[0]}, {bits[1]}")))
@@ -246,16 +212,3 @@ def returns(code: Code, flags: Iterable[tuple[int, str]] = ()) -> None:
 
 def integers(values: Iterable[int]) -> layout.Integers:
     return np.array(list(values), dtype=np.int64)
-
-
-def _forgiving(exprs: Sequence[Expr], people: set[str]) -> list[Expr]:
-    """Counts land exactly on round thresholds, where the rounding of their units must not decide a test."""
-
-    def visit(expr: Expr, args: list[Expr]) -> Expr:
-        if expr.op in TESTS and args[0].op == "add" and people & {*names_in(args[0])}:
-            gap, term = args[0], args[0].args[0]
-            noise = multiply(number(1e-28), term, term)
-            return apply(expr.op, where(exceeds(noise, multiply(gap, gap)), ZERO, gap))
-        return expr if tuple(args) == expr.args else rebuild(expr, args)
-
-    return fold(exprs, visit)

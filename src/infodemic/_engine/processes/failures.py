@@ -3,7 +3,7 @@
 import math
 
 from infodemic._engine.loops import layout
-from infodemic._engine.processes.assembly import count, unit
+from infodemic._engine.processes.process import count, unit
 from infodemic._engine.processes.running import Machine
 from infodemic._model.expression import names_in
 

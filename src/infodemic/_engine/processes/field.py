@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from infodemic._engine.loops.layout import Floats
-from infodemic._engine.processes.assembly import count
 from infodemic._engine.processes.local import Combination, LocalModel, contacts, own
+from infodemic._engine.processes.process import count
 from infodemic._engine.processes.terms import cheaper_power
 from infodemic._model.algebra import add, multiply, negate, rewrite
 from infodemic._model.expression import Expr, symbol

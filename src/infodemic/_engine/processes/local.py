@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from infodemic._engine.processes.assembly import Process, count, unit
+from infodemic._engine.processes.process import Process, count, unit
 from infodemic._engine.processes.running import changing_parameters, outside_logit, tallied_flows
 from infodemic._errors import InputError
 from infodemic._model.algebra import apply, evaluate, multiply, rewrite, substitute

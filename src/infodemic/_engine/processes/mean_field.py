@@ -11,9 +11,10 @@ from infodemic._engine.loops import layout
 from infodemic._engine.loops.classes import advance
 from infodemic._engine.loops.layout import Floats, Sums
 from infodemic._engine.processes import failures
-from infodemic._engine.processes.assembly import Assembly, count, returns, speed
+from infodemic._engine.processes.assembly import Assembly, returns
 from infodemic._engine.processes.field import Field
 from infodemic._engine.processes.local import contacts
+from infodemic._engine.processes.process import count, speed
 from infodemic._engine.processes.running import Machine
 from infodemic._engine.processes.terms import hoist
 from infodemic._model.equations import tally

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from infodemic._engine.loops import layout
+from infodemic._engine.loops.jumps import Moves
 from infodemic._engine.loops.layout import Batch, Floats
-from infodemic._engine.loops.mixed import Moves, advance
+from infodemic._engine.loops.mixed import advance
 from infodemic._engine.processes import failures
-from infodemic._engine.processes.assembly import Assembly, Process, count, integers, unit
+from infodemic._engine.processes.assembly import Assembly, integers
+from infodemic._engine.processes.burst import emit_burst
+from infodemic._engine.processes.process import Process, count, unit
 from infodemic._engine.processes.running import Machine, changing_parameters, outside_logit
 from infodemic._errors import InputError
 from infodemic._model.algebra import evaluate, multiply
@@ -39,6 +42,7 @@ class Mixed:
             rates.append(multiply(number(1 / per_person), part.rate))
             moves.append(move | ({tally(part.flow): per_person} if part.flow in tallies else {}))
         assembly.lay_out(assembly.prepare_with(rates, values))
+        self._draws = emit_burst(assembly, moves)
         self.machine = Machine(model, assembly, assembly.finish(), times)
         self.image = self.machine.image(values)
         self._slots = np.full((len(assembly.channels), max(map(len, moves), default=0)), layout.NOWHERE, dtype=np.int64)
@@ -64,7 +68,8 @@ class Mixed:
     def run(self, batch: Batch, interrupted: Callable[[], bool]) -> str:
         """Fill the batch's results, or say why that failed."""
         scratch = np.zeros(len(self.image)), np.zeros(len(self._slots))
-        moves = Moves(self._slots, self._amounts, self._watched, self.leap, *scratch)
+        burst = self.machine.assembly.code.address("burst")
+        moves = Moves(self._slots, self._amounts, burst, self._draws, self._watched, self.leap, *scratch)
         how, work = self.machine.drive(advance, batch, (moves, _SLICE), interrupted)
         return f"{failures.moment(work)} {self._describe(how, work, batch.limit)}" if how >= layout.FAILED else ""
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from infodemic._engine.loops import layout, network
+from infodemic._engine.loops import layout, network, synchronous
 from infodemic._engine.loops.bins import new_bins
 from infodemic._engine.loops.layout import Batch, Floats, Integers
 from infodemic._engine.loops.nodes import AHEAD, Graphs, Nodes, Rules
 from infodemic._engine.processes import failures, terms
-from infodemic._engine.processes.assembly import Assembly, count, integers, returns
+from infodemic._engine.processes.assembly import Assembly, integers, returns
 from infodemic._engine.processes.local import LocalModel, contacts, is_local
+from infodemic._engine.processes.process import count
 from infodemic._engine.processes.running import Machine
 from infodemic._errors import InputError
 from infodemic._model.algebra import add, evaluate, multiply, rewrite, substitute
@@ -141,7 +142,7 @@ class NodeProcess:
             strides=integers(math.prod(sizes[layer + 1 :]) for layer in range(len(sizes))),
             columns=integers(columns.get(name, -1) for name in names),
             watches=watches,
-            is_watched=watches.any(axis=2),
+            is_watched=watches.sum(axis=2) > 0,
             first_count=self.machine.plan.counts,
             top_compartments=integers(names.index(name) for name, _ in self.local.tops),
             bounds=assembly.addresses(f"bounds{state}" for state in states),
@@ -178,8 +179,8 @@ class NodeProcess:
             seen=seen,
         )
         bins = new_bins(size, len(self.factors), len(self.local.contacted))
-        advance = network.advance_in_steps if self.discrete else network.advance
-        how, work = self.machine.drive(advance, batch, (graphs, self.rules, nodes, bins, _SLICE), interrupted)
+        advance = synchronous.advance if self.discrete else network.advance
+        how, work = self.machine.drive(advance, batch, ((graphs, self.rules, nodes, bins), _SLICE), interrupted)
         if how < layout.FAILED:
             return ""
         values, culprit = self.machine.read(work), int(work[layout.CULPRIT])

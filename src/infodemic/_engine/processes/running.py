@@ -9,7 +9,8 @@ from infodemic._engine import coordinates
 from infodemic._engine.loops import layout
 from infodemic._engine.loops.drift import ROWS
 from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
-from infodemic._engine.processes.assembly import Assembly, Process, integers
+from infodemic._engine.processes.assembly import Assembly, integers
+from infodemic._engine.processes.process import Process
 from infodemic._model.algebra import evaluate
 from infodemic._model.equations import tally
 from infodemic._model.expression import Expr, names_in, symbol

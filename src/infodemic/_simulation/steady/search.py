@@ -108,7 +108,7 @@ def check_size(system: System) -> None:
         )
 
 
-def eigenvalues(system: System, point: Array) -> Array:
+def eigenvalues(system: System, point: Array) -> np.ndarray:
     """Without the zeros of the layers' totals, the rightmost first."""
     matrix = system.jacobian(point).between(*system.coordinates(system.mask(()))).dense()
     if not np.isfinite(matrix).all():

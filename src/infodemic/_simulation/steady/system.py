@@ -11,8 +11,8 @@ from scipy.sparse import linalg
 
 from infodemic._engine import coordinates
 from infodemic._engine.integrator import Array
-from infodemic._engine.processes.assembly import count, unit
 from infodemic._engine.processes.field import Field
+from infodemic._engine.processes.process import count, unit
 from infodemic._model.algebra import evaluate, multiply, substitute
 from infodemic._model.calculus import derivative
 from infodemic._model.expression import ONE, ZERO, Expr, names_in, symbol
@@ -98,7 +98,7 @@ class System:
         rows = np.arange(self.size)
         of_class = np.append(rows[: self.n_states] // self.shape[1], np.zeros(len(self.variables), dtype=int))
 
-        def slopes(name: str, columns: Array, width: int) -> Any:
+        def slopes(name: str, columns: np.ndarray, width: int) -> Any:
             exprs = _derivatives(tuple(speeds), name)
             values = self._stacked(evaluate(exprs, known)) if set(exprs) != {ZERO} else np.zeros(self.size)
             kept = values != 0
@@ -117,12 +117,12 @@ class System:
             right.append(sparse.hstack([coupling.gather, sparse.csr_array((left[-1].shape[1], len(self.variables)))]))
         return Linear(near, sparse.hstack(left).tocsr(), sparse.vstack(right).tocsr())
 
-    def mask(self, names: Sequence[str]) -> Array:
+    def mask(self, names: Sequence[str]) -> np.ndarray:
         """Which unknowns are in any of these compartments, or are these variables."""
         states = sum((self.field.holds(name) for name in names), np.zeros(self.shape[1])) > 0
         return np.append(np.tile(states, self.shape[0]), [name in names for name in self.variables]).astype(bool)
 
-    def coordinates(self, pinned: Array) -> tuple[Any, Any]:
+    def coordinates(self, pinned: np.ndarray) -> tuple[Any, Any]:
         """Matrices to and from the unknowns that are neither `pinned` nor fixed by the total of their layer."""
         model, width = self.field.local.model, self.shape[1]
         groups = np.zeros(width) if self.field.joint else np.array([*model._layer_of.values()])
