@@ -57,8 +57,8 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
     log_likelihood = sum(float(noise.log_densities(trend[0]).sum()) for _, noise, trend in series)
     ranges = _ranges(values, spread, draws, priors)
     estimates = {
-        item.name: Estimate(*ranges[:, i].tolist(), i not in spread.unidentified)
-        for i, item in enumerate(unknowns.items)
+        item.name: Estimate(value, low, high, i not in spread.unidentified)
+        for i, (item, (value, low, high)) in enumerate(zip(unknowns.items, ranges.T.tolist(), strict=True))
         if item.time is None
     }
     varying = {}

@@ -38,7 +38,7 @@ class Space:
         self.names = list(dict.fromkeys([*stepper.moving, *uncertain]))
         self.fixed = {name: float(value[0]) for name, value in starts.items() if name not in self.names}
         items = {item.name: item for item in unknowns.items if item.name not in equations.rates}
-        scales = []
+        scales: list[tuple[float, float, float]] = []
         for name in self.names:
             if name in equations.compartments:
                 scales.append((1e-12 * (starts[initial_total(equations.compartments[name])][0] or 1), 0, np.inf))

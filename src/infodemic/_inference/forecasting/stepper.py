@@ -84,6 +84,6 @@ class Stepper:
     def _integrator(self, days: int) -> Integrator:
         if days not in self.integrators:
             wanted = {name: symbol(name) for name in self.moving} | self.measured
-            times = np.arange(days + 1) * self.day
+            times = np.arange(days + 1, dtype=np.float64) * self.day
             self.integrators[days] = Integrator(self.restarting, wanted, times, rtol=_RTOL, most_steps=_MOST_STEPS)
         return self.integrators[days]

@@ -31,7 +31,7 @@ class Derived:
         # Asking for the fit's own outputs as well lets its compiled code serve again.
         names = [*model._equations.values(model, {}), "t", *problem.integrator.wanted]
         wanted = {name: symbol(name) for name in names if name not in model.states or name in model._equations.rates}
-        options = {"population": problem.integrator.population, "most_steps": problem.integrator.most_steps}
+        options: dict[str, Any] = {key: getattr(problem.integrator, key) for key in ("population", "most_steps")}
         run = Integrator(model, wanted, self.times, stepped=unknowns.varying, **options).run(*unknowns.assign(rows))
         generations = {name: NextGeneration(model, name) for name in model.contagions}
         numbers = {name: generation.numbers(run.values)[0] for name, generation in generations.items()}

@@ -70,7 +70,7 @@ def _invert(blocks: list[Array], prior: Array) -> tuple[Array, Array, list[int]]
 
 def _autocorrelation(residuals: Array) -> float:
     """At lag 1, or 0 if chance would explain it."""
-    value = float(residuals[1:] @ residuals[:-1] / max(residuals @ residuals, 1e-300))
+    value = float(residuals[1:] @ residuals[:-1] / max(float(residuals @ residuals), 1e-300))
     return min(value, 0.99) if value > max(0.2, 2.5 / np.sqrt(len(residuals))) else 0.0
 
 

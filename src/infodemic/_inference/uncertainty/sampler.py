@@ -33,7 +33,7 @@ class _Mixture:
 
     @staticmethod
     def of(weights: Array, centres: Array, covariances: Array) -> "_Mixture":
-        roots = np.linalg.cholesky(covariances)
+        roots = np.asarray(np.linalg.cholesky(covariances), float)
         return _Mixture(weights, centres, roots, np.linalg.inv(roots))
 
     @property
@@ -93,7 +93,7 @@ class _Chains:
         # Draws far apart count as independent: the squared jumps over twice the variance.
         jumps = np.sum(np.diff(path, axis=1) ** 2 / np.maximum(draws.var(axis=0), 1e-300)) / size / 4
         trust = jumps / (jumps + 2 * size)
-        weights, centres, roots = self.mixture.weights, self.mixture.centres, self.mixture.roots
+        centres, roots = self.mixture.centres, self.mixture.roots
         centre = trust * draws.mean(axis=0) + (1 - trust) * centres[0]
         covariance = trust * np.atleast_2d(np.cov(draws.T)) + (1 - trust) * roots[0] @ roots[0].T
         weights, centres, covariances = np.ones(1), centre[None], covariance[None] + 1e-12 * np.eye(size)
