@@ -65,6 +65,14 @@ def test_awkward_names_units_and_events(tmp_path, disagreement):
     np.testing.assert_allclose(after["cases_since_start"], before["cases"].cumsum(), rtol=1e-8)
 
 
+def test_a_stratified_model(tmp_path, disagreement):
+    model = infodemic.stratify("coupled-seirs", population={"0-19": 2e6, "20+": 7e6}, contacts=[[2, 0.4], [0.1, 1.3]])
+    infodemic.show(model, out=(path := tmp_path / "out.xml"))
+    assert errors_in(path) == []
+    assert infodemic.load(path) == model
+    assert disagreement(model, path, np.linspace(0, 60, 14)) < 1e-6
+
+
 def test_a_change_at_day_10_survives_without_the_annotation(tmp_path):
     model = infodemic.load("sir").with_values(beta={0: 0.43, 10: 0.17})
     infodemic.show(model, out=tmp_path / "sir.xml")

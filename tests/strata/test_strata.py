@@ -1,6 +1,7 @@
 import json
 import pickle
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,6 +51,20 @@ def test_a_row_says_who_infects_that_stratum(options):
     seeded_in_a = simulate(only_a_infects_b.with_values(I=[0.01, 0]), until=30, **options)
     assert seeded_in_b["I_A"].max() == 0
     assert seeded_in_a["I_B"].max() > 0.01
+
+
+def test_sixteen_age_groups_give_their_reproduction_number():
+    contacts, sizes = np.random.default_rng(0).random((16, 16)) / 8, np.arange(1, 17) / 136
+    model = stratify("coupled-seirs", population={f"g{i}": size for i, size in enumerate(sizes)}, contacts=contacts)
+    free = dict.fromkeys(model.states, 0) | {f"{c}_g{i}": size for i, size in enumerate(sizes) for c in "SU"}
+    expected = 0.25 / 0.2 * np.abs(np.linalg.eigvals(contacts)).max()
+    assert infodemic.thresholds(model, at=free)[0].value == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_mean_field_of_a_regular_graph_is_the_well_mixed_run(ages):
+    ring = nx.circulant_graph(100, [1, 2])
+    field = simulate(ages.with_values(beta=0.3 / 4), until=30, method="mean-field", network=ring)
+    np.testing.assert_allclose(field["I_by_stratum"], simulate(ages, until=30)["I_by_stratum"], rtol=1e-6)
 
 
 def test_with_values(ages):

@@ -1,5 +1,7 @@
 """The dimension "stratum" of a result."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -18,7 +20,8 @@ def with_strata(model: Model, result: xr.Dataset) -> xr.Dataset:
     if model.strata is None:
         return result
     compartments = {name for names in model.strata.layers.values() for name in names}
-    added, views = {}, {}
+    added: dict[str, Any] = {}
+    views: dict[str, Any] = {}
     for name, copies in model.strata.copies.items():
         if all(copy in result.data_vars for copy in copies):
             dims = result[copies[0]].dims

@@ -144,8 +144,8 @@ def _operation(kind: str, args: list[Expr]) -> Expr:
         case "piecewise", [_, *_]:
             # Where no piece applies the value is undefined, and dividing by the last condition makes it so.
             *pieces, result = args if len(args) % 2 else [*args[:-2], quotient(*args[-2:])]
-            for value, condition in reversed(list(zip(pieces[::2], pieces[1::2], strict=True))):
-                result = node("where", [condition, value, result])
+            for piece, condition in reversed(list(zip(pieces[::2], pieces[1::2], strict=True))):
+                result = node("where", [condition, piece, result])
             return result
         case "rate_of", [_]:
             return node(RATE_OF, args)
