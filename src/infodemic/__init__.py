@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from infodemic._inference.forecasting.scores import wis
     from infodemic._inference.result import Fit
     from infodemic._model import Model
+    from infodemic._papers.reproduction import reproduce
     from infodemic._simulation.simulate import simulate
     from infodemic._simulation.sweep import sweep
     from infodemic._studies.compare_fits import compare_fits
@@ -28,6 +29,7 @@ _HOMES = {
     "_data": ("Series", "data"),
     "_data.networks": ("network",),
     "_model": ("Model",),
+    "_papers.reproduction": ("reproduce",),
     "_simulation.simulate": ("simulate",),
     "_simulation.sweep": ("sweep",),
     "_studies.compare_fits": ("compare_fits",),
@@ -59,6 +61,7 @@ __all__ = [
     "forecast",
     "load",
     "models",
+    "reproduce",
     "show",
     "simulate",
     "stratify",

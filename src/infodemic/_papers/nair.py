@@ -1,0 +1,66 @@
+"""Nair's rumour SIS and SEIRS models. The report gives no values, so its figures are redrawn in kind."""
+
+from functools import partial
+
+import xarray as xr
+
+import infodemic
+from infodemic._papers.drawing import curves, flow_chart, grid
+from infodemic._papers.plates import Drawing, Number, Paper, Plate
+
+PEOPLE = 1000
+
+
+def head_counts(model: str, until: float) -> xr.Dataset:
+    """Births balance deaths at our values, so the total stays the same."""
+    return PEOPLE * infodemic.simulate(model, until=until, step=0.1, population=PEOPLE)
+
+
+def rumour() -> Drawing:
+    run = head_counts("rumour-sis", 50)
+    figure, (ax,) = grid()
+    curves(ax, run, "SI", ylabel="people")
+    (threshold,) = infodemic.thresholds("rumour-sis")
+    return figure, [Number("R0", threshold.value), Number("spreaders at the end", run["I"][-1].item())]
+
+
+def epidemic(shown: str) -> Drawing:
+    run = head_counts("seirs", 400)
+    figure, (ax,) = grid()
+    curves(ax, run, shown, ylabel="people")
+    (threshold,) = infodemic.thresholds("seirs")
+    (endemic,) = (rest for rest in infodemic.equilibria("seirs") if rest.stable)
+    return figure, [
+        Number("R0", threshold.value),
+        *(Number(f"peak of {name}", run[name].max().item()) for name in shown if name in "EI"),
+        *(Number(f"endemic {name}", PEOPLE * endemic.state[name]) for name in shown),
+    ]
+
+
+SAME_RUN = "The run of Figure 4."
+PAPER = Paper(
+    "Nair",
+    "Mathematical modelling and stability analysis of fake news spread with Simulink",
+    "The report prints no parameter, start or result. Flow diagrams stand in for its Simulink block diagrams. "
+    "It has no figure of its SEIZ models.",
+    (
+        Plate("1", "The rumour SIS model", partial(flow_chart, "rumour-sis")),
+        Plate("2", "A rumour takes hold", rumour, chosen="beta 0.5, alpha 0.2; 10 spreaders among 1,000 people."),
+        Plate("3", "The SEIRS model", partial(flow_chart, "seirs")),
+        Plate(
+            "4",
+            "An SEIRS epidemic",
+            partial(epidemic, "SEIR"),
+            chosen="beta 0.6, sigma 0.2, gamma 0.1, w 0.01, b = d = 0.002; 10 infectious among 1,000 people.",
+            errata=(
+                "The report's R0 holds only if births equal deaths. "
+                "In general it is beta sigma / ((sigma + b)(gamma + b)).",
+                "The report calls the disease-free state stable outright. With R0 above 1, as here, it repels.",
+                "It claims negative roots at the endemic state. Two are complex here, hence the damped waves.",
+            ),
+        ),
+        Plate("5", "The exposed and the infectious", partial(epidemic, "EI"), chosen=SAME_RUN),
+        Plate("6", "The exposed", partial(epidemic, "E"), chosen=SAME_RUN),
+        Plate("7", "The infectious", partial(epidemic, "I"), chosen=SAME_RUN),
+    ),
+)
