@@ -14,10 +14,6 @@ import infodemic
 
 RUNS = int(os.environ.get("DSMTS_RUNS", 1000))
 BIOMODELS = [294, 715, 726, 882, 955, 956, 957, 958, 963, 970, 979, 1045]
-SEVERAL_AT_ONCE = pytest.mark.xfail(
-    strict=True, raises=infodemic.InputError, reason="a stochastic jump changes each count by 1, and these need more"
-)
-CASES = [pytest.param(n, marks=SEVERAL_AT_ONCE) if n in (30, 31, 32, 33, 37, 38, 39) else n for n in range(1, 40)]
 
 
 def misses(folder, rng):
@@ -39,7 +35,7 @@ def misses(folder, rng):
     return found
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", range(1, 40))
 def test_stochastic_suite(public_data, case):
     folder = public_data / "sbml" / "dsmts" / f"{case:05}"
     first = misses(folder, rng=case)

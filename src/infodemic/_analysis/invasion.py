@@ -199,7 +199,7 @@ def _along_run(
 
     from infodemic._simulation.simulate import simulate
 
-    run = simulate(model, until=until, step=step, times=times)
+    run = simulate(model, until=until, step=step, times=times).drop_dims("stratum", errors="ignore")
     values = model._equations.values(model, {}) | {str(k): v.values for k, v in run.items()} | {"t": run["time"].values}
     numbers = {name: ("time", generation.numbers(values)[0]) for name, generation in generations.items()}
     return xr.Dataset(numbers, coords=run.coords, attrs=run.attrs)

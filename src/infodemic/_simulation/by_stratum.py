@@ -16,7 +16,6 @@ def with_strata(model: Model, result: xr.Dataset) -> xr.Dataset:
 
     The model's own names, such as I_old, stay, so that a result can be read without knowing about strata.
     """
-    _refuse_larger_jumps(model, result)
     if model.strata is None:
         return result
     compartments = {name for names in model.strata.layers.values() for name in names}
@@ -33,12 +32,3 @@ def with_strata(model: Model, result: xr.Dataset) -> xr.Dataset:
         raise InputError(f"model '{model.name}' has something called '{name}', as its strata's results are. Rename it.")
     labelled = result.assign(views | added).assign_coords({STRATUM: list(model.strata.population)})
     return labelled.assign_attrs(contacts="assumed") if model.strata.assumed else labelled
-
-
-def _refuse_larger_jumps(model: Model, result: xr.Dataset) -> None:
-    """A random run would take `-> 5 X` as five separate arrivals: the right mean, with the wrong variance."""
-    for name, flow in model.flows.items() if result.attrs["method"] in ("stochastic", "tau-leap") else ():
-        if not {*flow.change.values()} <= {-1, 0, 1}:
-            raise InputError(
-                f"flow '{name}' ({flow}) moves several at once, and a jump moves one. Use the method 'ode'."
-            )

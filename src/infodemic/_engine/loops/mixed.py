@@ -31,7 +31,7 @@ def _leap_size(run: Run, work: Floats) -> float:
         saved[slot] = 0.0
     for channel in range(plan.n_channels):
         for k in range(moves.slots.shape[1]):
-            saved[moves.slots[channel, k]] += work[plan.channels + channel]
+            saved[moves.slots[channel, k]] += work[plan.channels + channel] * abs(moves.amounts[channel, k])
     size = work[at.HORIZON] - start
     for slot in moves.watched:
         size = min(size, moves.leap * max(work[slot], 1.0) / saved[slot])
@@ -66,7 +66,7 @@ def _half_leap(run: Run, work: Floats, size: float) -> None:
         count = poisson(batch.stream, moves.intensities[channel] * size) if moves.intensities[channel] > 0 else 0.0
         for k in range(moves.slots.shape[1]):
             if moves.amounts[channel, k] < 0:
-                count = min(count, work[moves.slots[channel, k]])
+                count = min(count, work[moves.slots[channel, k]] // -moves.amounts[channel, k])
         for k in range(moves.slots.shape[1]):
             work[moves.slots[channel, k]] += count * moves.amounts[channel, k]
         work[at.EVENTS] += count

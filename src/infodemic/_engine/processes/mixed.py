@@ -38,7 +38,7 @@ class Mixed:
         )
         rates, moves = [], []
         for part in self.transitions:
-            per_person, move = self._in_people(part)
+            per_person, move = self._in_people(part, model.flows[part.flow].change)
             rates.append(multiply(number(1 / per_person), part.rate))
             moves.append(move | ({tally(part.flow): per_person} if part.flow in tallies else {}))
         assembly.lay_out(assembly.prepare_with(rates, values))
@@ -53,17 +53,20 @@ class Mixed:
         used = set(names_in(*assembly.channels, *assembly.prepare(variables.values())))
         self._watched = integers(assembly.slots[name] for name in assembly.people if name in used)
 
-    def _in_people(self, part: Transition) -> tuple[float, dict[str, float]]:
+    def _in_people(self, part: Transition, counts: Mapping[str, float]) -> tuple[float, dict[str, float]]:
         """How much of the flow one person is, and what one jump does to the counts."""
         amounts = zip(part.change, evaluate(part.change.values(), self.values), strict=True)
         people = {name: float(amount) / self.values[unit(name)] for name, amount in amounts if amount != 0}
-        sizes = np.abs(list(people.values()))
+        jump = {name: abs(counts.get(name, 1)) for name in people}  # more than 1 in a reaction such as 2 P -> D
+        if any(size % 1 for size in jump.values()):
+            raise InputError(f"flow '{part.flow}' moves a fraction, and a random run counts. Use whole counts.")
+        sizes = np.abs([change / jump[name] for name, change in people.items()])
         if not np.allclose(sizes, sizes[0], rtol=1e-9, atol=0):
             raise InputError(
                 f"flow '{part.flow}' moves a person in layers that hold different numbers of people. "
                 "Give the layers the same total, or give population (--population N)."
             )
-        return 1 / sizes[0], {count(name): float(np.sign(change)) for name, change in people.items()}
+        return 1 / sizes[0], {count(name): float(np.sign(change) * jump[name]) for name, change in people.items()}
 
     def run(self, batch: Batch, interrupted: Callable[[], bool]) -> str:
         """Fill the batch's results, or say why that failed."""
