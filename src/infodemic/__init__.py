@@ -7,8 +7,11 @@ from infodemic._errors import ComputationError, InfodemicError, InfodemicWarning
 from infodemic._version import __version__
 
 if TYPE_CHECKING:
+    from infodemic import posts
+    from infodemic._analysis import bifurcations, cycle, equilibria, phase_plane, slow_fast, thresholds
     from infodemic._catalog import load, models, stratify
     from infodemic._data import Series, data
+    from infodemic._data.networks import Network, network
     from infodemic._inference.forecasting.results import Backtest, Forecast
     from infodemic._inference.forecasting.scores import wis
     from infodemic._inference.result import Fit
@@ -27,7 +30,7 @@ _HOMES = {
     "_analysis": ("bifurcations", "cycle", "equilibria", "phase_plane", "slow_fast", "thresholds"),
     "_catalog": ("load", "models", "stratify"),
     "_data": ("Series", "data"),
-    "_data.networks": ("network",),
+    "_data.networks": ("Network", "network"),
     "_model": ("Model",),
     "_papers.reproduction": ("reproduce",),
     "_simulation.simulate": ("simulate",),
@@ -51,26 +54,37 @@ __all__ = [
     "InfodemicWarning",
     "InputError",
     "Model",
+    "Network",
     "Series",
     "__version__",
     "backtest",
+    "bifurcations",
     "compare_fits",
+    "cycle",
     "data",
     "demo",
+    "equilibria",
     "fit",
     "forecast",
     "load",
     "models",
+    "network",
+    "phase_plane",
+    "posts",
     "reproduce",
     "show",
     "simulate",
+    "slow_fast",
     "stratify",
     "sweep",
+    "thresholds",
     "wis",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "posts":
+        return import_module(f"{__name__}.posts")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{home}"), name)

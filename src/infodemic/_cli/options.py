@@ -14,7 +14,7 @@ from infodemic._errors import InputError
 if TYPE_CHECKING:
     from infodemic._model import Model
 
-ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name or a .toml file.")]
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name, a .toml file or an SBML file.")]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="A parameter or initial value; beta=0:0.4,20:0.2 steps in time."),

@@ -24,7 +24,7 @@ from infodemic._simulation.options import (
 )
 
 # Fixed, so that no result depends on the number of workers.
-_RUNS_PER_CHUNK = 1250
+_RUNS_PER_CHUNK = 2500
 _VALUES_PER_CHUNK = 1_000_000
 _RUNS_WORTH_UNROLLING = 2000
 
@@ -72,7 +72,7 @@ def sweep(
     wanted, method = integrator.wanted, "ode" if network is None else "mean-field"
     values = {name: np.empty((count, len(grid))) for name in wanted}
     failed = np.zeros(count, dtype=bool)
-    size = max(8, min(_RUNS_PER_CHUNK, count // 8, _VALUES_PER_CHUNK // (len(grid) * len(wanted))))
+    size = max(8, min(_RUNS_PER_CHUNK, count // 4, _VALUES_PER_CHUNK // (len(grid) * len(wanted))))
 
     def run_chunk(first: int, interrupted: Callable[[], bool]) -> str:
         places = np.unravel_index(np.arange(first, min(first + size, count)), shape)

@@ -12,7 +12,7 @@ from infodemic._model.declaration import ONLY_LAYER
 from infodemic._model.model import Model
 from infodemic._views.run_text import courses
 from infodemic._views.strata import overall, panel_groups, stratum_colours
-from infodemic._views.style import INK, colours, figure_of, legend_beside, look, panels, time_label
+from infodemic._views.style import INK, colours, figure_of, legend_beside, look, panels, time_label, titled
 
 _MOST_PANELS = 12
 
@@ -54,7 +54,7 @@ def time_course(model: Model, run: xr.Dataset, ax: Axes | None = None) -> Figure
         if names != [label]:
             legend_beside(panel)
     ensemble = f"\nmean and central 95% of {run.sizes['run']:,} runs" if run.sizes.get("run", 1) > 1 else ""
-    axes[0].set_title((model.title or model.name) + ensemble, wrap=True)
+    titled(axes[0], (model.title or model.name) + ensemble)
     axes[-1].set_xlabel(time_label(model.time_unit))
     return figure_of(axes[0])
 

@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import io
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import cycle
@@ -19,7 +20,7 @@ _USUAL = {
     "E": ORANGE,
     "I": RED,
     "R": GREEN,
-    "V": TEAL,
+    "V": WINE,
     "U": SKY,
     "M": PINK,
     "Z": INDIGO,
@@ -73,6 +74,11 @@ def legend_beside(ax: Axes) -> None:
     lines = ax.get_legend_handles_labels()[0]
     if 0 < len(lines) <= 24:
         ax.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), ncols=1 + (len(lines) > 12))
+
+
+def titled(ax: Axes, title: str) -> None:
+    """Matplotlib's own wrapping would read a $ as mathematics."""
+    ax.set_title(textwrap.fill(title, 80, max_lines=3))
 
 
 def time_label(unit: str) -> str:
