@@ -18,6 +18,9 @@ def degree_figure(network: Network | Degrees) -> Figure:
         tail = np.cumsum(np.bincount(group, shares)[::-1])[::-1]
         ax.step(values[values > 0], tail[values > 0], label=name, color=colour, marker="." if len(values) < 30 else "")
     ax.set(xscale="log", yscale="log", xlabel="k", ylabel="share of nodes with k or more")
+    for axis in ax.xaxis, ax.yaxis:  # the usual labels of a log axis are mathtext, which the style turns off
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
     ax.set_title(network.name, wrap=True)
     legend_beside(ax)
     return figure_of(ax)

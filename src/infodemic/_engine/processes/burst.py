@@ -17,9 +17,9 @@ def emit_burst(assembly: Assembly, moves: Sequence[Mapping[str, float]]) -> int:
     """
     draws, left = assembly.reserve(2 * DRAWS), assembly.regions["states"]
     code, _ = assembly.function("burst", {})
-    first, stop = (
-        code.cast("fptosi", code.load("%work", s).text, "double", "i64") for s in (layout.DRAWN, layout.DRAWS_END)
-    )
+    # Pair 0 is never used, so that a 0 in DRAWN can mean that none is left.
+    ends = code.larger(code.load("%work", layout.DRAWN), 1.0), code.load("%work", layout.DRAWS_END)
+    first, stop = (code.cast("fptosi", end.text, "double", "i64") for end in ends)
     with code.loop(first, stop) as turn:  # type: ignore[arg-type]
         numbers = code.address("%work", turn)
         _, totals, flags = assembly.rates(code)
