@@ -1,0 +1,186 @@
+import gzip
+import json
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import infodemic
+from infodemic import InputError
+from infodemic._data.networks.generators import generator
+
+
+def edges(network):
+    return {(*(pair if network.directed else sorted(pair)), w) for *pair, w in zip(*network.edge_list(), strict=True)}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(content, **options):
+        path = tmp_path / "edges.txt"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return infodemic.network(path, **options)
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "1 2 0.5\n2 3 2\n",
+        "source,target,weight\r\n1,2,0.5\r\n3,2,2\r\n",
+        "Weight;To;From\n0,5;2;1\n2;3;2\n",
+        "# a comment\n% another\n1\t2\t0.5\n\n2\t1\t0.5\n2\t3\t2\n3\t3\t9\n",
+        "# node1 node2 weight\n1 2 0.25\n1 2 0.25\n2 3 2\n1 3 0\n",
+        "Who met whom\n\nid_a,id_b,room,count\n1,2,7,0.5\n2,3,7,2\n",
+        "1 2 {'weight': 0.5}\n2 3 {'weight': 2}\n",
+        gzip.compress(b"1|2|0.5\n2|3|2\n"),
+        "source,target,weight\n1.0,2.0,0.5\n2.0,3.0,2\n".encode("utf-16"),
+    ],
+)
+def test_spellings_of_one_network(read, content):
+    assert edges(read(content)) == {(1, 2, 0.5), (2, 3, 2)}
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        ("a b\nb c\n", {}, {("a", "b", 1), ("b", "c", 1)}),
+        ("n1,n2\nn2,n3\n", {}, {("n1", "n2", 1), ("n2", "n3", 1)}),
+        ("who,whom\nAnn Lee,Bo\n", {"header": True}, {("Ann Lee", "Bo", 1)}),
+        ("#a,b\nb,c\n#d,c\n", {}, {("#a", "b", 1), ("b", "c", 1), ("#d", "c", 1)}),
+        ("Zo\u00eb,Al\nZoe\u0308,Bo\n", {}, {("Al", "Zoë", 1), ("Bo", "Zoë", 1)}),
+        ("01 1\n1 2\n", {}, {("01", "1", 1), ("1", "2", 1)}),
+        ("1 2\n2 1\n", {"directed": True}, {(1, 2, 1), (2, 1, 1)}),
+        ("1 2 7\n2 3 0\n", {"weighted": False}, {(1, 2, 1)}),
+        ("1385982020 1 2\n1385982040 2 1\n1385982040 2 3\n", {}, {(1, 2, 2), (2, 3, 1)}),
+        ("1 2 1385982020\n2 1 1385982040\n", {}, {(1, 2, 2)}),
+        ("20 1 2\n40 2 1\n", {"columns": "time,source,target"}, {(1, 2, 2)}),
+        ("from,to,layer\n1,2,work\n2,3,home\n", {"layer": "home"}, {(2, 3, 1)}),
+    ],
+)
+def test_labels_times_and_layers(read, content, options, expected):
+    assert edges(read(content, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no edges"),
+        ("source,target\n1,2\n3,\n4,5\n", "line 3, column 'target': an edge needs two nodes"),
+        ("source,target,weight\n1,2,1\n2,3,-1\n", "line 3, column 'weight': the weight is negative"),
+        ("source,target,weight\n1,2,1\n2,3,x\n", "line 3.*'x' is not a number"),
+        ("20 1 2\n40 2 3\n60 3 1\n", "columns 1 and 2, or 2 and 3"),
+        ("0 1 0 1\n1 0 1 0\n0 1 0 1\n1 0 1 0\n", "adjacency matrix"),
+        ("1 2\n1 3 4\n2 3 6\n4 3 6\n", "line 1: this row has 2 cells"),
+        ("<graphml><graph>", "GraphML file cannot be read"),
+    ],
+)
+def test_files_that_are_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_large_file_reads_as_a_small_one_does(read):
+    graph = infodemic.network("erdos-renyi:n=30000", rng=1)
+    text = "".join(f"{i} {j} {(i + j) % 7 / 4}\n" for i, j, _ in zip(*graph.edge_list(), strict=True))
+    expected = {(i, j, (i + j) % 7 / 4) for i, j, _ in edges(graph) if (i + j) % 7}
+    assert edges(read("# large\nfrom to weight\n" + text)) == expected
+
+
+def test_objects_and_graphml(tmp_path):
+    graph = nx.les_miserables_graph()
+    expected = {(*sorted(pair), w) for *pair, w in graph.edges(data="weight")}
+    nx.write_graphml(graph, tmp_path / "g.graphml")
+    for source in graph, nx.MultiGraph(graph), tmp_path / "g.graphml", nx.to_pandas_edgelist(graph):
+        assert edges(infodemic.network(source)) == expected
+    assert nx.utils.graphs_equal(infodemic.network(graph).to_networkx(), graph)
+    assert edges(infodemic.network(sparse.coo_matrix([[0, 2], [0, 0]]))) == {(0, 1, 2)}
+
+
+@pytest.mark.parametrize(
+    ("name", "nodes", "count"),
+    [
+        ("copenhagen/calls.csv", 536, 621),
+        ("copenhagen/sms.csv", 568, 697),
+        ("copenhagen/fb_friends.csv", 800, 6429 - 11),
+        ("cs_aarhus/CS-Aarhus_multiplex.edges", 61, 353),
+        ("cs_aarhus/CS-Aarhus_multiplex.edges#facebook", 61, 124),
+        ("highschool2013/HighSchool2013_contactdiaries_network.csv.gz", 120, 348),
+        ("highschool2013/HighSchool2013_facebook_known_pairs.csv.gz", 156, 1437),
+        ("highschool2013/HighSchool2013_friendship_network.csv.gz", 134, 406),
+        ("highschool2013/proximity_weighted.csv", 327, 5818),
+        ("london_transport/london_transport_multiplex.edges", 369, 430),
+        ("london_transport/london_transport_multiplex.edges#tube", 369, 312),
+    ],
+)
+def test_public_networks(command, public_data, name, nodes, count):
+    printed = json.loads(command("network", public_data / "networks" / name, "--json")[1])
+    assert (printed["nodes"], printed["edges"], printed["mean_degree"]) == (nodes, count, 2 * count / nodes)
+
+
+def test_timed_contacts_are_counted(public_data):
+    folder = public_data / "networks" / "highschool2013"
+    counted = set(pd.read_csv(folder / "proximity_weighted.csv").itertuples(index=False, name=None))
+    assert edges(infodemic.network(folder / "HighSchool2013_proximity_net.csv.gz")) == counted
+
+
+def test_tables_of_nodes_are_not_taken_for_edges(public_data):
+    paths = [path for end in ("nodes", "layers", "metadata") for path in public_data.glob(f"networks/*/*_{end}.txt")]
+    assert len(paths) == 5
+    for path in paths:
+        with pytest.raises(InputError):
+            infodemic.network(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "metro:n=2000",
+        "power-law:n=20000,k_min=3,k_max=60",
+        "erdos-renyi:n=20000,mean_degree=7",
+        "barabasi-albert:n=40000,m=3",
+    ],
+)
+def test_a_generated_graph_has_its_named_distribution(text):
+    degrees, law = infodemic.network(text, rng=1).degrees, generator(text).degrees()
+    gaps = (degrees[:, None] <= law.columns["k"]).mean(axis=0) - np.cumsum(law.shares)
+    assert np.abs(gaps).max() < 0.015
+
+
+def test_a_generated_graph_can_be_saved_and_read_back(command, tmp_path):
+    assert command("network", "barabasi-albert:n=3000,m=4", "--seed", 1, "--out", tmp_path / "g.csv")[0] == 0
+    graph = infodemic.network(tmp_path / "g.csv")
+    assert graph.edges == 4 * 2996 and edges(graph) == edges(infodemic.network("barabasi-albert:n=3000,m=4,seed=1"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("metor:n=9", "Did you mean 'metro'"),
+        ("metro:m=3", "no setting 'm'"),
+        ("metro:n=2.5", "whole number"),
+        ("erdos-renyi:n=4e7", "at most"),
+    ],
+)
+def test_wrong_generators(text, message):
+    with pytest.raises(InputError, match=message):
+        infodemic.network(text)
+
+
+def test_layers_and_degrees_from_files_on_the_command_line(command, tmp_path):
+    (tmp_path / "degrees.csv").write_text("k,l,count\n3,2,60\n10,14,40\n")
+    (tmp_path / "both.csv").write_text("layer,source,target\ndisease,0,1\ninformation,0,2\n")
+    path, common = tmp_path / "degrees.csv", ["simulate", "ua-sis", "--times", "50", "--json", "--set", "beta_U=0.9"]
+    chosen = ["--network", f"disease={path}#k", "--network", f"information={path}#l"]
+    printed = json.loads(command(*common, "--method", "mean-field", *chosen)[1])
+    table = {"disease": [3, 10], "information": [2, 14], "P": [0.6, 0.4]}
+    run = infodemic.simulate(
+        infodemic.load("ua-sis").with_values(beta_U=0.9), times=[50], method="mean-field", network=table
+    )
+    assert_allclose(printed["values"]["A"], run["A"], rtol=1e-12)
+    nodes = ["--network", tmp_path / "both.csv", "--start", "I=0", "--by", "node", "--set", "gamma_2=0", "--seed", 1]
+    assert json.loads(command(*common, "--method", "network", *nodes)[1])["by_node"]["I"] == [[1, 1, 0]]
