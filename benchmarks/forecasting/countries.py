@@ -42,7 +42,9 @@ def row(label: str, results: list[dict[str, pd.DataFrame]]) -> str:
 lookup = pd.read_csv(DATA / "cases/jhu/UID_ISO_FIPS_LookUp_Table.csv")
 populations = lookup[lookup["Province_State"].isna()].groupby("iso3")["Population"].max()
 found = {}
-print("| Country | Relative WIS | 50% | 95% | From weekly totals: WIS, 95% | Change with the signal |")
+print(
+    "| Country | Relative WIS | In 50% | In 95% | From weekly totals: relative WIS, in 95% | Change with the signal |"
+)
 for country in TUNED + HELD_OUT:
     found[country] = scores_of(country, populations[country])
     print(row(country, [found[country]]), flush=True)
