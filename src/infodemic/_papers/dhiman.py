@@ -1,0 +1,207 @@
+"""Dhiman, Peng, Kavitha and Zhu's news cycle, and the SIRS epidemics that news drives."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+import infodemic
+from infodemic._papers.drawing import curves, grid, letter
+from infodemic._papers.plates import Drawing, Number, Paper, Plate
+from infodemic._views.style import BLUE, GREEN, GREY, INK, PINK, RED, legend_beside
+
+US_POPULATION = 331e6
+DAY_ZERO, LAST_DAY = pd.Timestamp("2020-01-01"), pd.Timestamp("2022-03-15")
+PHASES = (69, 121, 375, 679, 731)  # the days on which the paper's narrative turns
+EPIDEMIC = {"alpha": 0.1, "p_r": 0.5, "l_i": 0.01, "S": 0.99, "I": 0.01}
+
+
+def settling() -> Drawing:
+    model = infodemic.load("news-i3n").with_values(**EPIDEMIC, beta=0.12, w=0.2)
+    figure, (ax,) = grid()
+    curves(ax, infodemic.simulate(model, until=600), "SIR", xlabel="time (days)")
+    (endemic,) = (rest for rest in infodemic.equilibria(model) if rest.stable)
+    return figure, [Number("endemic I", endemic.state["I"])]
+
+
+def news_cycle() -> Drawing:
+    run, cycle = infodemic.simulate("news-cycle", until=15, step=0.002), infodemic.cycle("news-cycle")
+    figure, (course, plane) = grid(1, 2)
+    curves(course, run, ["psi", "theta"], ylabel="copies per reader")
+    plane.plot(run["theta"], run["psi"], color=INK, linewidth=1.2)
+    plane.set(xlabel="theta, all copies per reader", ylabel="psi, unread copies per reader")
+    return figure, [Number("period", cycle.period), Number("peak of theta", cycle.max["theta"])]
+
+
+def waves() -> Drawing:
+    figure, (course, plane) = grid(1, 2)
+    numbers = []
+    for name, label, colour in ("news-ibin", "p = 0", RED), ("news-combined", "p = 0.5", BLUE):
+        run, cycle = infodemic.simulate(name, until=3000), infodemic.cycle(name)
+        course.plot(run["time"], run["I"], color=colour, linewidth=1.2)
+        plane.plot(cycle.orbit["I"], cycle.orbit["R"], color=colour, label=label)
+        numbers += [Number(f"period at {label}", cycle.period), Number(f"peak of I at {label}", cycle.max["I"])]
+    course.set(xlabel="time (days)", ylabel="I, share of people")
+    plane.set(xlabel="I, share of people", ylabel="R, share of people")
+    legend_beside(plane)
+    return figure, numbers
+
+
+def case_fit(cases: pd.Series) -> Drawing:
+    fit = infodemic.fit(
+        "news-i3n", data={"cases": cases}, varying=["w"], population=US_POPULATION, to=str(LAST_DAY.date()), rng=1
+    )
+    curve, levels = fit.curves["cases"], fit.varying["w"]
+    figure, (totals, influence) = grid(2, height=2.7)
+    totals.plot(curve["date"], curve["observed"] / 1e6, color=GREY, linewidth=3.5, label="reported")
+    totals.plot(curve["date"], curve["fitted"] / 1e6, color=RED, linewidth=1.2, label="fitted")
+    totals.set(ylabel="total cases (millions)")
+    totals.legend(loc="upper left")
+    edges = [*levels["date"], LAST_DAY]
+    w, low, high = (np.append(levels[column], levels[column].iloc[-1]) for column in ("value", "low", "high"))
+    influence.sharex(totals)
+    influence.fill_between(edges, low, high, step="post", color=PINK, alpha=0.3, linewidth=0, label="95% interval")
+    influence.step(edges, w, where="post", color=PINK, label="w")
+    turns = DAY_ZERO + pd.to_timedelta(PHASES, "D")
+    influence.vlines(turns, 0, 1, GREY, ":", transform=influence.get_xaxis_transform(), label="the paper's phases")
+    influence.set_yscale("symlog", linthresh=1e-3)
+    influence.yaxis.set_major_formatter("{x:g}")
+    influence.set(xlabel="date", ylabel="influence w (per day)")
+    legend_beside(influence)
+    letter([totals, influence])
+    return figure, [
+        Number("relative error, in sample", fit.relative_error["cases"]),
+        Number("levels of w", len(levels)),
+        Number("lowest w", float(w.min())),
+        Number("highest w", float(w.max())),
+    ]
+
+
+def misinformation_and_cases(unreliable: pd.Series, cases: pd.Series) -> Drawing:
+    daily = cases.diff().rolling(7, center=True).mean()
+    both = pd.DataFrame({"share": unreliable, "cases": daily}).loc["2020-09-01":"2021-02-01"].dropna()
+    figure, axes = grid(2, height=2.2)
+    axes[0].plot(both.index, both["share"], color=PINK)
+    axes[0].set(ylabel="unreliable share of links")
+    axes[1].plot(both.index, both["cases"] / 1e3, color=RED)
+    axes[1].set(xlabel="date", ylabel="cases a day (thousands)")
+    correlations = (
+        Number(f"{kind.title()} correlation", float(both.corr(kind).iloc[0, 1])) for kind in ("pearson", "spearman")
+    )
+    return figure, [Number("days compared", len(both)), *correlations]
+
+
+def velocity(model: infodemic.Model, infected: float, immune: float) -> np.ndarray:
+    """The rates of I and R, from a very short run."""
+    moment = 1e-5
+    start = model.with_values(S=max(1 - infected - immune, 0), I=infected, R=immune)
+    run = infodemic.simulate(start, times=[0, moment])
+    return np.array([np.diff(run[name])[0] for name in "IR"]) / moment
+
+
+def draw_triangle(ax: Axes, model: infodemic.Model) -> float:
+    """The flow in I and R, with its direction on the border. Gives the fastest outward speed there."""
+    plane = infodemic.phase_plane(model, x="I", y="R", limits={"I": (0, 1), "R": (0, 1)})
+    ax.plot([0, 1, 0, 0], [0, 0, 1, 0], color=GREY, linewidth=0.8)
+    for name, colour in ("I", RED), ("R", GREEN):
+        for count, line in enumerate(plane.nullclines[name]):
+            ax.plot(*line.T, color=colour, linewidth=1, label=None if count else f"{name} is steady")
+    run = infodemic.simulate(model, until=1500, step=0.1)
+    ax.plot(run["I"], run["R"], color=BLUE, linewidth=1, label="a run")
+    along, outward = np.linspace(0, 1, 13)[1:-1], []
+    for i, r, normal in (0 * along, along, (-1, 0)), (along, 0 * along, (0, -1)), (along, 1 - along, (1, 1)):
+        rates = np.array([velocity(model, *point) for point in zip(i, r, strict=True)])
+        directions = rates.T / np.hypot(*rates.T)
+        ax.quiver(i, r, *directions, color=INK, angles="xy", scale=18, width=0.004, zorder=3)
+        outward.append(rates @ normal / np.hypot(*normal))
+    ax.set(xlabel="I, share of people", ylabel="R, share of people", aspect="equal")
+    ax.legend(loc="upper right")
+    return float(np.max(outward))
+
+
+def invariant_triangle() -> Drawing:
+    figure, (ax,) = grid(height=4.8)
+    return figure, [Number("fastest outward speed on the border", draw_triangle(ax, infodemic.load("news-ibin")))]
+
+
+def trapping() -> Drawing:
+    figure, axes = grid(1, 2, height=4.8)
+    numbers = []
+    for ax, beta in zip(axes, (0.5, 1.5), strict=True):
+        model = infodemic.load("sirs").with_values(**EPIDEMIC, beta=beta)
+        outward = draw_triangle(ax, model)
+        (endemic,) = (rest.state for rest in infodemic.equilibria(model) if rest.stable)
+        ax.plot(endemic["I"], endemic["R"], "o", color=INK, markersize=4)
+        ax.set_title(f"beta = {beta}")
+        numbers += [
+            Number(f"endemic I at beta {beta}", endemic["I"]),
+            Number(f"fastest outward speed at beta {beta}", outward),
+        ]
+    return figure, numbers
+
+
+PAPER = Paper(
+    "Dhiman, Peng, Kavitha and Zhu (2023)",
+    "Integrative Modeling and Analysis of the Interplay Between Epidemic and News Propagation Processes",
+    "The paper prints settings for its fit alone, and no numerical result, so the figures are redrawn in kind. "
+    "Unless noted, we choose alpha 0.1, p_r 0.5, l_i 0.01 and a start with 1% infected.",
+    (
+        Plate(
+            "1",
+            "Interest grows with infection, and the epidemic settles",
+            settling,
+            chosen="news-i3n with beta 0.12, w 0.2, eta 10, p 0.7, q 0.2, a 1.2.",
+            errata=("Theorem 3(ii) has this state attract whenever R0 exceeds 1. At other values a cycle does.",),
+        ),
+        Plate(
+            "2",
+            "The cycle of trending news",
+            news_cycle,
+            "eta 10 and a 1.2, from Section V.",
+            "C 2 and both thresholds 0.05. A replacement runs to its end, as in the appendix.",
+            (
+                "Equation 6 is another system than the appendix's: it slides along a threshold, with a longer period.",
+                "The constants of the printed solution do not satisfy the equations.",
+            ),
+        ),
+        Plate(
+            "3",
+            "Waves that news drives",
+            waves,
+            "p 0 against p 0.5, where the endemic state repels.",
+            "beta 0.12; news-ibin with u 1, and news-combined with u 1.7, w 0, eta 10, q 0.2, a 1.2.",
+            ("The two cycles are said to coincide. They differ in both period and height.",),
+        ),
+        Plate(
+            "4",
+            "Total cases, and the influence of news that fits them",
+            case_fit,
+            "news-i3n with beta 0.0002, alpha 0.0001, p_r 0.2, l_i 0.01, eta 10, p 0.7, q 0.2, a 1.2; "
+            "a stepwise w; 1 January 2020 to 15 March 2022.",
+            "The United States, 331 million people, as reported by Johns Hopkins CSSE from 22 January 2020. "
+            "Evenly spaced levels of w and the first I are fitted by maximum likelihood.",
+            (
+                "At this alpha an infection lasts 27 years, so I is a running total, and w can follow any rising "
+                "curve. A close fit is no evidence that news caused it.",
+            ),
+            needs=("cases",),
+        ),
+        Plate(
+            "5",
+            "Misinformation on Twitter beside new cases",
+            misinformation_and_cases,
+            "1 September 2020 to 1 February 2021. The correlation is said to be positive, with no coefficient.",
+            "The paper's tweets and classifier are not given, so this is other data: the share of unreliable links in "
+            "US tweets (COVID-19 Infodemics Observatory, which ends on 8 December 2020) and the weekly mean of US "
+            "cases (Johns Hopkins CSSE). Successive days are not independent, so a correlation is weak evidence.",
+            needs=("unreliable", "cases"),
+        ),
+        Plate("6", "No run leaves the triangle", invariant_triangle, chosen="news-ibin with beta 0.12 and u 1."),
+        Plate(
+            "7",
+            "SIRS runs are trapped",
+            trapping,
+            "beta exceeds alpha + l_i, and lies below (left) or above (right) 1 + l_i / (alpha p_r).",
+            "beta 0.5 and 1.5. We draw the triangle, the nullclines and a run, not the proof's own regions.",
+        ),
+    ),
+)
