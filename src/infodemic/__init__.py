@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from infodemic._inference.result import Fit
     from infodemic._model import Model
     from infodemic._papers.reproduction import reproduce
+    from infodemic._simulation.news import news, with_news
     from infodemic._simulation.simulate import simulate
     from infodemic._simulation.sweep import sweep
     from infodemic._studies.compare_fits import compare_fits
@@ -33,6 +34,7 @@ _HOMES = {
     "_data.networks": ("Network", "network"),
     "_model": ("Model",),
     "_papers.reproduction": ("reproduce",),
+    "_simulation.news": ("news", "with_news"),
     "_simulation.simulate": ("simulate",),
     "_simulation.sweep": ("sweep",),
     "_studies.compare_fits": ("compare_fits",),
@@ -69,6 +71,7 @@ __all__ = [
     "load",
     "models",
     "network",
+    "news",
     "phase_plane",
     "posts",
     "reproduce",
@@ -79,6 +82,7 @@ __all__ = [
     "sweep",
     "thresholds",
     "wis",
+    "with_news",
 ]
 
 

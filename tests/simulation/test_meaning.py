@@ -1,5 +1,6 @@
 """Each part of the language against equations written out by hand."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -82,6 +83,16 @@ def test_new_counts_since_the_previous_output_and_population_scales_only_observa
     run = infodemic.simulate("sir", times=[2, 3, 40, 41.5], population=5000)
     assert_allclose(run["cases"], -5000 * np.diff(run["S"], prepend=0.999), rtol=1e-7)
     assert_allclose(run["S"] + run["I"] + run["R"], 1)
+
+
+@pytest.mark.parametrize("method", ["ode", "stochastic", "network"])
+@pytest.mark.parametrize("population", [None, 200])
+def test_head_counts_are_not_multiplied_by_the_population_again(method, population):
+    options = {"ode": {}, "stochastic": {"rng": 1}, "network": {"rng": 1, "network": nx.cycle_graph(200)}}[method]
+    model = infodemic.load("sir").with_values(S=180, I=20)
+    run = infodemic.simulate(model, times=[9], method=method, population=population, **options)
+    assert run["S"] < 180
+    assert_allclose(run["cases"], 180 - run["S"], rtol=1e-8)
 
 
 def test_a_sum_of_flows_equals_its_parts():

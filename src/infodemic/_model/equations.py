@@ -15,6 +15,7 @@ from infodemic._model.checks import MAX_STATES, POPULATION
 from infodemic._model.entry import Place
 from infodemic._model.expression import ONE, ZERO, Expr, node, number, symbol
 from infodemic._model.parser import PEOPLE_FUNCTIONS
+from infodemic._model.people import initial_total, observables_in_people
 
 if TYPE_CHECKING:
     from infodemic._model.model import Model
@@ -54,10 +55,6 @@ def tally(flow: str) -> str:
     return f"new({flow})"
 
 
-def initial_total(layer: str) -> str:
-    return f"total({layer})"
-
-
 def well_mixed(model: Model, place: Place) -> Equations:
     formulas = model._formulas
     at_start = {initial_total(layer): add(*map(symbol, names)) for layer, names in model.layers.items()}
@@ -82,7 +79,7 @@ def well_mixed(model: Model, place: Place) -> Equations:
         transitions=transitions,
         events={k: (mixing.one(when), mixing.each(sets)) for k, (when, sets) in formulas.events.items()},
         reported=mixing.each({name: symbol(name) for name in (*model.states, *mixing.compartments)}),
-        observables=mixing.each(formulas.observables),
+        observables=mixing.each(observables_in_people(model)),
         at_start=at_start,
     )
 

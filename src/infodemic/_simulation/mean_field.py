@@ -13,8 +13,8 @@ from infodemic._engine.processes.mean_field import Failure, MeanField
 from infodemic._engine.processes.process import unit
 from infodemic._errors import ComputationError, InputError
 from infodemic._model.entry import Entry
-from infodemic._model.equations import initial_total
 from infodemic._model.model import Model
+from infodemic._model.people import initial_total
 from infodemic._simulation import classes
 from infodemic._simulation.ensemble import Outcome, observe
 from infodemic._simulation.options import check_size

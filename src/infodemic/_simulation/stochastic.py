@@ -5,8 +5,8 @@ from infodemic._engine.processes.mixed import Mixed
 from infodemic._engine.processes.process import count, unit
 from infodemic._engine.processes.running import tallied_flows
 from infodemic._errors import InputError
-from infodemic._model.equations import initial_total
 from infodemic._model.model import Model
+from infodemic._model.people import initial_total
 from infodemic._simulation.ensemble import Ensemble, Outcome
 from infodemic._simulation.ode import reported
 from infodemic._simulation.options import positive

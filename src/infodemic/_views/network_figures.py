@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from infodemic._data.networks.degrees import Degrees
 from infodemic._data.networks.graph import Network
 from infodemic._views.network_text import distributions
-from infodemic._views.style import PALETTE, figure_of, legend_beside, look, panels
+from infodemic._views.style import PALETTE, figure_of, legend_beside, look, panels, titled
 
 
 @look()
@@ -18,9 +18,6 @@ def degree_figure(network: Network | Degrees) -> Figure:
         tail = np.cumsum(np.bincount(group, shares)[::-1])[::-1]
         ax.step(values[values > 0], tail[values > 0], label=name, color=colour, marker="." if len(values) < 30 else "")
     ax.set(xscale="log", yscale="log", xlabel="k", ylabel="share of nodes with k or more")
-    for axis in ax.xaxis, ax.yaxis:  # the usual labels of a log axis are mathtext, which the style turns off
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
-    ax.set_title(network.name, wrap=True)
+    titled(ax, network.name)
     legend_beside(ax)
     return figure_of(ax)

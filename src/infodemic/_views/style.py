@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, LogFormatterMathtext
 
 # Okabe and Ito's colours for colour-blind readers, followed by some of Paul Tol's.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -59,7 +60,24 @@ def panels(rows: int = 1, *, width: float = 8.0, height: float = 3.0, sharex: bo
 def figure_of(ax: Axes) -> Figure:
     figure = ax.get_figure(root=True)
     assert figure is not None
+    _plain_log_labels(figure)
     return figure
+
+
+def _plain_log_labels(figure: Figure) -> None:
+    """The usual labels of a logarithmic axis are mathematical text, which this look turns off."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(_MinorLabels())
+
+
+class _MinorLabels(LogFormatter):
+    """Labels the same few minor ticks as Matplotlib would, as plain numbers."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}" if super().__call__(x, pos) else ""
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
@@ -87,6 +105,7 @@ def time_label(unit: str) -> str:
 
 @look()
 def render(figure: Figure, kind: str) -> bytes:
+    _plain_log_labels(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, metadata={"Date": None} if kind == "svg" else None)
     return buffer.getvalue()

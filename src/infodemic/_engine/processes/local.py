@@ -14,6 +14,7 @@ from infodemic._model.checks import MAX_STATES
 from infodemic._model.equations import tally
 from infodemic._model.expression import ONE, ZERO, Expr, names_in, symbol, walk
 from infodemic._model.model import Model
+from infodemic._model.people import observables_in_people
 
 Combination = tuple[str, ...]
 WHOLE = "whole:count"
@@ -53,7 +54,7 @@ class LocalModel:
         # The combinations of a joint model are reported in the first layer's units.
         joint = ["_and_".join(each) for each in self.combinations()] if model.joint and len(model.layers) > 1 else []
         self.wanted |= {name: multiply(symbol(count(name)), symbol(unit(model.states[0]))) for name in joint}
-        self.wanted |= {k: self._overall(expr, f"observable '{k}'") for k, expr in formulas.observables.items()}
+        self.wanted |= {k: self._overall(expr, f"observable '{k}'") for k, expr in observables_in_people(model).items()}
         self.wanted |= {name: symbol(name) for name in changing}
         self.process = Process(
             list(model._layer_of),
