@@ -34,7 +34,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif kind == "sh":
             for line in text.replace("\\\n", " ").splitlines():
                 if line.startswith("infodemic "):
-                    assert main(shlex.split(line, comments=True)[1:]) == 0, line
+                    assert main(shlex.split(line.partition(" # ")[0])[1:]) == 0, line
 
 
 def test_links_between_pages_lead_somewhere():

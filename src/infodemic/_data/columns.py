@@ -7,7 +7,7 @@ from infodemic._data.table import Table
 from infodemic._errors import InputError, listing
 
 _NO_MEASURES = {"", "id", "uid", "index", "row", "unnamed 0", "lat", "long", "lon", "latitude", "longitude"}
-_VALUE_NAMES = {"value", "obs value", "wert", "valor", "valeur"}
+_VALUE_NAMES = {"value", "share", "obs value", "wert", "valor", "valeur"}
 
 
 def measures(table: Table, candidates: list[int], hint: str | None) -> list[int]:

@@ -13,7 +13,7 @@ from infodemic._data import limits
 from infodemic._errors import InputError, listing
 from infodemic._files import marked_encoding
 
-_DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _OTHER_SCRIPTS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949"]
 
 
@@ -35,7 +35,7 @@ def unpack(name: str, content: bytes) -> bytes:
         return unpacked.getvalue()
     except InputError:
         raise
-    except _DAMAGED as error:
+    except DAMAGED as error:
         raise InputError(
             f"{name}: this compressed file is damaged or cut short ({error}). Copy or download it again."
         ) from None
@@ -65,7 +65,7 @@ def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) ->
     if encoding is None and (repaired := _damaged_utf8(content)):
         notes.append("The file is UTF-8 with a few damaged bytes, which were read as '\ufffd'.")
         content = repaired
-    encoding = encoding or marked_encoding(content) or _guess_encoding(content, notes)
+    encoding = encoding or marked_encoding(content) or guess_encoding(content, notes)
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -97,7 +97,7 @@ def _damaged_utf8(content: bytes) -> bytes | None:
     return text.encode() if sound > 4 * damaged else None
 
 
-def _guess_encoding(content: bytes, notes: list[str]) -> str:
+def guess_encoding(content: bytes, notes: list[str]) -> str:
     start = content[:2000].rstrip(b"\0")
     if start.count(0) > len(start) / 5:
         order = "be" if start[0] == 0 else "le"

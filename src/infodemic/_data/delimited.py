@@ -28,11 +28,11 @@ def split_text(name: str, text: str, separator: str | None, notes: list[str]) ->
         if separator != ",":
             notes.append(f"Cells are separated by {_SEPARATORS[separator]}s (--separator overrides this).")
     else:
-        separator = _named_separator(separator)
+        separator = named_separator(separator)
     return _split(name, text, separator), separator
 
 
-def _named_separator(given: str) -> str:
+def named_separator(given: str) -> str:
     separator = {"\\t": "\t", **{word: mark for mark, word in _SEPARATORS.items()}}.get(given, given)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"--separator {given!r}: give one character, or 'tab' or 'space'.")

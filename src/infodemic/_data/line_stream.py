@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from infodemic._data.decoding import _DAMAGED, _guess_encoding, is_zip
+from infodemic._data.decoding import DAMAGED, guess_encoding, is_zip
 from infodemic._errors import InputError, listing
 from infodemic._files import marked_encoding, read_bytes
 
@@ -32,7 +32,7 @@ def unpacked(path: Path) -> Iterator[Any]:
             yield stream
     except (InputError, UnicodeError):
         raise
-    except _DAMAGED as error:
+    except DAMAGED as error:
         reason = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"{path}: cannot read this file: {reason}. Copy or download it again.") from None
 
@@ -97,7 +97,7 @@ def _detected(path: Path, notes: list[str]) -> tuple[str, str]:
         block = stream.read(_BLOCK)
         marked = marked_encoding(block)
         if marked not in (None, "utf-8-sig") or block[:2000].count(0) > len(block[:2000]) / 5:
-            return marked or _guess_encoding(block, notes), "strict"
+            return marked or guess_encoding(block, notes), "strict"
         while block:
             text = decoder.decode(block)
             if not text.isascii():
@@ -108,7 +108,7 @@ def _detected(path: Path, notes: list[str]) -> tuple[str, str]:
                     sample = block[: block.rfind(b"\n") + 1] if len(block) == _BLOCK else block
             block = stream.read(_BLOCK)
     if damaged and not marked and sound <= 4 * damaged:
-        return _guess_encoding(sample, notes), "strict"
+        return guess_encoding(sample, notes), "strict"
     if damaged or decoder.getstate()[0]:
         notes.append("The file is UTF-8 with a few damaged bytes, which were read as '\ufffd'.")
     return "utf-8", "replace"

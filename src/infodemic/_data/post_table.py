@@ -14,7 +14,7 @@ import numpy as np
 from infodemic._data import limits, typed
 from infodemic._data.cells import quoted
 from infodemic._data.decoding import is_zip, unpack
-from infodemic._data.delimited import Row, _named_separator
+from infodemic._data.delimited import Row, named_separator
 from infodemic._data.line_stream import Lines, unpacked
 from infodemic._data.post_rows import (
     ONE_COLUMN,
@@ -26,7 +26,7 @@ from infodemic._data.post_rows import (
     json_header,
     json_records,
 )
-from infodemic._data.table import _OLD_EXCEL, Table, refuse_options
+from infodemic._data.table import OLD_EXCEL, Table, refuse_options
 from infodemic._errors import InputError
 from infodemic._files import read_bytes
 
@@ -71,7 +71,7 @@ def open_posts(
     name, notes = str(path), list[str]()
     with unpacked(path) as stream:
         start = stream.read(4)
-    if not (is_zip(start) or start in (_OLD_EXCEL, b"PAR1")):
+    if not (is_zip(start) or start in (OLD_EXCEL, b"PAR1")):
         refuse_options(name, "a text file", sheet=sheet)
         return _from_text(Lines(path, encoding, notes), known, separator, notes)
     refuse_options(name, "a workbook or Parquet", separator=separator, encoding=encoding)
@@ -99,7 +99,7 @@ def _from_text(lines: Lines, titles: set[str], separator: str | None, notes: lis
     declared = re.fullmatch(r'"?sep=(.)"?', first, re.I)
     plain = ".txt" in lines.path.suffixes
     if separator is not None:
-        mark = _named_separator(separator)
+        mark = named_separator(separator)
     else:
         mark = declared[1] if declared else guess_separator(lines, titles, plain=plain)
     padded = first.count(f"{mark} ") == first.count(mark) > 0

@@ -16,7 +16,7 @@ from infodemic._data.header import find_table
 from infodemic._errors import InputError, suggestion
 from infodemic._files import read_bytes
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def read_table(
     """Read a file by its content, whatever its extension. What is guessed is added to `notes`."""
     name = str(path)
     content = unpack(name, read_bytes(path, limits.MAX_BYTES, "data file"))
-    if is_zip(content) or content.startswith(_OLD_EXCEL):
+    if is_zip(content) or content.startswith(OLD_EXCEL):
         refuse_options(name, "a workbook", separator=separator, encoding=encoding)
         rows = typed.sheet_rows(name, content, sheet, notes)
     elif content.startswith(b"PAR1"):
