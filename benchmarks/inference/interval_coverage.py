@@ -1,6 +1,6 @@
 """How often the 95% intervals of `fit` hold the truth, over synthetic data sets: the table of docs/uncertainty.md.
 
-Arguments: the studies to run, of "outbreak", "no-effect" and "posterior"; all by default.
+Arguments: the studies to run, "outbreak" or "no-effect"; both by default.
 """
 
 import sys
@@ -12,25 +12,25 @@ from scipy.special import expit, logit
 import infodemic
 from infodemic import Series
 
-SETS, SAMPLED_SETS = 200, 40
+SETS = 200
 
 
 def counts(rng: np.random.Generator, days: np.ndarray, mean: np.ndarray) -> Series:
     return Series(days, rng.negative_binomial(15, 15 / (15 + mean)).astype(float))
 
 
-def outbreak(sets: int, **options: bool) -> None:
+def outbreak(sets: int) -> None:
     truth, days, rng = {"beta": 0.37, "gamma": 0.13}, np.arange(1.0, 71), np.random.default_rng(1)
     run = infodemic.simulate(infodemic.load("sir").with_values(**truth), times=days, population=1e5)
     last = truth["beta"] / truth["gamma"] * float(run["S"][-1])
     covered = []
     for seed in range(sets):
         data = {"cases": counts(rng, days, run["cases"].values)}
-        fit = infodemic.fit("sir", data=data, population=1e5, starts=2, rng=seed, workers=1, **options)
+        fit = infodemic.fit("sir", data=data, population=1e5, starts=2, rng=seed, workers=1)
         number = fit.derived["R(disease)"].iloc[-1]
         held = [fit.estimates[name].low <= value <= fit.estimates[name].high for name, value in truth.items()]
         covered.append([*held, number["low"] <= last <= number["high"]])
-    print(f"sir, {sets} sets, {options}: beta, gamma and the last R are covered in {np.mean(covered, axis=0)}")
+    print(f"sir, {sets} sets: beta, gamma and the last R are covered in {np.mean(covered, axis=0)}")
 
 
 def no_effect(sets: int) -> None:
@@ -49,8 +49,7 @@ def no_effect(sets: int) -> None:
 warnings.simplefilter("ignore", infodemic.InfodemicWarning)  # a doubtful fit counts like any other
 studies = {
     "outbreak": lambda: outbreak(SETS),
-    "no-effect": lambda: no_effect(SETS),
-    "posterior": lambda: outbreak(SAMPLED_SETS, posterior=True),
+    "no-effect": lambda: no_effect(2 * SETS),
 }
 for study in sys.argv[1:] or studies:
     studies[study]()

@@ -83,7 +83,7 @@ def test_reproduction_numbers_and_the_effect_follow_their_formulas(joint):
     assert_allclose(derived["effect(misinformation on disease)"]["value"], factor, rtol=2e-3 if joint else 1e-5)
     assert_allclose(derived["R(disease)"]["value"], 0.25 / 0.2 * factor * run["S"], rtol=2e-3 if joint else 1e-5)
     assumed = fit(model.with_values(effect=1.7), data, estimate=["beta"], population=1e8)
-    assert list(assumed.derived) == ["R(disease)", "R(misinformation)"]
+    assert list(assumed.derived) == ["R(disease)"]
     assert "assumed, not measured: effect" in assumed.notes[-1]
 
 

@@ -11,8 +11,8 @@ from infodemic._inference.forecasting.stepper import Stepper
 from infodemic._inference.noise import Array
 from infodemic._inference.observations import bounded_variables
 from infodemic._inference.unknowns import Unknowns
-from infodemic._model.equations import initial_total
 from infodemic._model.expression import names_in
+from infodemic._model.people import initial_total
 
 _PARAMETER_SD = 0.7  # before any data, in the logarithm
 _WIDEST_SEED = 6.0

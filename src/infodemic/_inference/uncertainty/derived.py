@@ -35,8 +35,11 @@ class Derived:
         run = Integrator(model, wanted, self.times, stepped=unknowns.varying, **options).run(*unknowns.assign(rows))
         generations = {name: NextGeneration(model, name) for name in model.contagions}
         numbers = {name: generation.numbers(run.values)[0] for name, generation in generations.items()}
-        self.results = {f"R({name})": number for name, number in numbers.items() if np.isfinite(number[0]).any()}
         estimated = {item.name for item in unknowns.items}
+        for name, number in numbers.items():
+            # With nothing of its own estimated, a narrow interval would pass off the model's defaults as a finding.
+            if estimated & _own_names(model, name) and np.isfinite(number[0]).any():
+                self.results[f"R({name})"] = number
         for cause, name in permutations(model.contagions, 2):
             without = _without(model, cause, name, generations[cause].infected)
             levers = list(_levers(model, generations[name], without, {k: v[:1] for k, v in run.values.items()}))
@@ -49,6 +52,15 @@ class Derived:
                     f"The effect of {cause} on {name} is assumed, not measured: {listing(levers)} is held fixed. "
                     "Add it to --estimate to measure it."
                 )
+
+
+def _own_names(model: Model, contagion: str) -> set[str]:
+    """The contagion's states, and what decides how they are entered and left."""
+    own = model.contagions[contagion]
+    flows = {name for name, flow in model.flows.items() if name in own.new or set(flow.sources) & set(own.infected)}
+    rates = [part.rate for part in model._equations.transitions if part.flow in flows]
+    rates += [model._equations.rates[name] for name in own.infected if name in model.variables]
+    return {*own.infected, *names_in(*rates)}
 
 
 def _without(model: Model, cause: str, other: str, states: list[str]) -> dict[str, str | None]:
