@@ -96,7 +96,7 @@ def legend_beside(ax: Axes) -> None:
 
 def titled(ax: Axes, title: str) -> None:
     """Matplotlib's own wrapping would read a $ as mathematics."""
-    ax.set_title(textwrap.fill(title, 80, max_lines=3))
+    ax.set_title("\n".join(textwrap.fill(line, 80, max_lines=3) for line in title.splitlines()))
 
 
 def time_label(unit: str) -> str:
