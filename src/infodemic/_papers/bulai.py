@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 import infodemic
 from infodemic._papers.drawing import curves, flow_chart, grid, letter
-from infodemic._papers.plates import Drawing, Number, Paper, Plate
+from infodemic._papers.plates import Drawing, Number, Paper, Plate, present
 from infodemic._views.style import GREY, colours, legend_beside
 
 FAST = ("U", "M", "Z")
@@ -80,17 +80,18 @@ def reduced_flows(values: Mapping[str, float], branches: Mapping[str, str]) -> D
     figure, axes = grid(1, 2)
     numbers = []
     for ax, (name, printed) in zip(axes, branches.items(), strict=True):
-        flow = flows[name].assign_coords(time=epsilon * flows[name]["time"])
+        flow = present(flows[name])
+        flow = flow.assign_coords(time=epsilon * flow["time"])
         curves(ax, flow, "SI", xlabel="slow time tau", title=f"On {name}")
         numbers += [
-            Number(f"reproduction number on {name}", disease[name], printed),
+            Number(f"reproduction number on {name}", present(disease[name]), printed),
             Number(f"last I on {name}", flow["I"][-1].item()),
         ]
     letter(axes)
     return figure, numbers
 
 
-def branch_name(state: Mapping[str, float]) -> str:
+def branch_name(state: Mapping[str, float | np.ndarray]) -> str:
     """The paper's names: C1 has the misinformed, C2 the skeptics, and C0 neither."""
     misinformed, skeptics = (np.max(state[name]) > 1e-9 for name in "MZ")
     return {(False, False): "C0", (True, False): "C1", (False, True): "C2"}.get((misinformed, skeptics), "segment")

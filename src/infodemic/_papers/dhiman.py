@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 import infodemic
 from infodemic._papers.drawing import curves, grid, letter
-from infodemic._papers.plates import Drawing, Number, Paper, Plate
+from infodemic._papers.plates import Drawing, Number, Paper, Plate, present
 from infodemic._views.style import BLUE, GREEN, GREY, INK, PINK, RED, legend_beside
 
 US_POPULATION = 331e6
@@ -29,7 +29,7 @@ def news_cycle() -> Drawing:
     curves(course, run, ["psi", "theta"], ylabel="copies per reader")
     plane.plot(run["theta"], run["psi"], color=INK, linewidth=1.2)
     plane.set(xlabel="theta, all copies per reader", ylabel="psi, unread copies per reader")
-    return figure, [Number("period", cycle.period), Number("peak of theta", cycle.max["theta"])]
+    return figure, [Number("period", present(cycle.period)), Number("peak of theta", cycle.max["theta"])]
 
 
 def waves() -> Drawing:
@@ -39,7 +39,10 @@ def waves() -> Drawing:
         run, cycle = infodemic.simulate(name, until=3000), infodemic.cycle(name)
         course.plot(run["time"], run["I"], color=colour, linewidth=1.2)
         plane.plot(cycle.orbit["I"], cycle.orbit["R"], color=colour, label=label)
-        numbers += [Number(f"period at {label}", cycle.period), Number(f"peak of I at {label}", cycle.max["I"])]
+        numbers += [
+            Number(f"period at {label}", present(cycle.period)),
+            Number(f"peak of I at {label}", cycle.max["I"]),
+        ]
     course.set(xlabel="time (days)", ylabel="I, share of people")
     plane.set(xlabel="I, share of people", ylabel="R, share of people")
     legend_beside(plane)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import infodemic
 from infodemic._papers.drawing import curves, flow_chart, grid
-from infodemic._papers.plates import Drawing, Number, Paper, Plate
+from infodemic._papers.plates import Drawing, Number, Paper, Plate, present
 
 PEOPLE = 1000
 
@@ -21,7 +21,7 @@ def rumour() -> Drawing:
     figure, (ax,) = grid()
     curves(ax, run, "SI", ylabel="people")
     (threshold,) = infodemic.thresholds("rumour-sis")
-    return figure, [Number("R0", threshold.value), Number("spreaders at the end", run["I"][-1].item())]
+    return figure, [Number("R0", present(threshold.value)), Number("spreaders at the end", run["I"][-1].item())]
 
 
 def epidemic(shown: str) -> Drawing:
@@ -31,7 +31,7 @@ def epidemic(shown: str) -> Drawing:
     (threshold,) = infodemic.thresholds("seirs")
     (endemic,) = (rest for rest in infodemic.equilibria("seirs") if rest.stable)
     return figure, [
-        Number("R0", threshold.value),
+        Number("R0", present(threshold.value)),
         *(Number(f"peak of {name}", run[name].max().item()) for name in shown if name in "EI"),
         *(Number(f"endemic {name}", PEOPLE * endemic.state[name]) for name in shown),
     ]

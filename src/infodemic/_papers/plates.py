@@ -3,8 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import TypeVar
 
 from matplotlib.figure import Figure
+
+from infodemic._errors import ComputationError
+
+T = TypeVar("T")
+
+
+def present(result: T | None) -> T:
+    """A result that some models lack, such as a period, but that a figure's settings must give."""
+    if result is None:
+        raise ComputationError("a threshold, period or flow that this figure shows was not found.")
+    return result
 
 
 @dataclass(frozen=True)
