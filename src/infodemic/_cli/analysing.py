@@ -28,12 +28,13 @@ def _deliver(
     deliver(as_json=as_json, out=out, summary=summary, plain=result.to_dict, numbers=numbers, figure=figure)
 
 
-def _ranges(flag: str, texts: list[str] | None) -> dict[str, tuple[float, ...]]:
+def _ranges(flag: str, texts: list[str] | None) -> dict[str, tuple[float, float]]:
     ranges = {}
     for name, span in o.pairs(flag, texts, _RANGE).items():
         if span.count(":") != 1:
             raise InputError(f"{flag} {name}={span}: write {_RANGE}, with no count; the steps are chosen for you.")
-        ranges[name] = tuple(o.number(f"{flag} {name}", end) for end in span.split(":"))
+        low, high = (o.number(f"{flag} {name}", end) for end in span.split(":"))
+        ranges[name] = low, high
     return ranges
 
 
@@ -117,12 +118,14 @@ def bifurcations(
     out: o.Out = None,
 ) -> None:
     """Follow equilibria and periodic orbits as one or two parameters vary."""
+    from infodemic._analysis.two_parameters import BifurcationMap
+
     check_out(out)
     loaded, ranges, shown = o.load_model(model, settings), _ranges("--vary", vary), o.names(show)
     for name in set(shown or ()) - set(loaded.states):
         raise InputError(f"--show: model '{loaded.name}' has no state '{name}'. {suggestion(name, loaded.states)}")
     result = infodemic.bifurcations(loaded, vary=ranges, orbits=orbits, time=time, joint=joint)
-    if len(ranges) == 2:
+    if isinstance(result, BifurcationMap):
         _deliver(
             result,
             as_json,
@@ -197,7 +200,7 @@ def slow_fast(
     """Split fast from slow: the critical manifold, the slow flow and delayed jumps."""
     check_out(out)
     loaded = o.load_model(model, settings)
-    result = infodemic.slow_fast(loaded, fast=o.names(fast), until=until, times=o.number_list("--times", times))
+    result = infodemic.slow_fast(loaded, fast=o.names(fast) or [], until=until, times=o.number_list("--times", times))
     _deliver(
         result,
         as_json,

@@ -158,7 +158,7 @@ def _with_pooled_tallies(
     model: Model, wanted: Mapping[str, Expr]
 ) -> tuple[Mapping[str, Expr], tuple[tuple[str, ...], ...]]:
     """Each tally costs as much as a state, so a sum of them is integrated as one."""
-    flows = {symbol(tally(flow)): (flow,) for flow in model.flows}
+    flows: dict[Expr, tuple[str, ...]] = {symbol(tally(flow)): (flow,) for flow in model.flows}
     sums = {}
     for expr in walk(wanted.values()):
         if expr.op == "add" and all(term in flows for term in expr.args):

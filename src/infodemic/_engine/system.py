@@ -47,7 +47,7 @@ def _with_safe_powers(rates: Mapping[str, Expr], compartments: Iterable[str]) ->
     powers = {}
     for expr in walk(rates.values()):
         if expr.op == "pow" and not (expr.args[1].op == "number" and not 0 < expr.args[1].value < 1):
-            powers[expr] = power(*substitute(expr.args[:1], floored), expr.args[1])
+            powers[expr] = power(substitute(expr.args[:1], floored)[0], expr.args[1])
     return dict(zip(rates, substitute(rates.values(), powers), strict=True))
 
 
