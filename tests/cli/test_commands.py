@@ -41,7 +41,7 @@ def test_every_kind_of_output(command, tmp_path, line):
     values = pd.Series(json.loads(command(*line.split(), "--json")[1])["values"]["R"]).explode().tolist()
     for kind in ("csv", "parquet", "nc", "png", "svg", "pdf", "html"):
         assert command(*line.split(), "--out", tmp_path / f"out.{kind}")[0] == 0
-    assert pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")["R"].tolist() == values
+    assert pd.read_csv(tmp_path / "out.csv", dtype=str)["R"].map(float).tolist() == values
     assert pd.read_parquet(tmp_path / "out.parquet")["R"].tolist() == values
     stored = xr.load_dataset(tmp_path / "out.nc")
     assert (stored["R"].values.ravel().tolist(), stored.attrs["format"]) == (values, 1)

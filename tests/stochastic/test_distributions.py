@@ -124,4 +124,4 @@ def test_leaps_never_go_below_zero_and_keep_the_total():
     runs = simulate(model, until=1000, method="tau-leap", leap=0.5, runs=20, rng=10)
     assert min(runs[name].min() for name in "SIR") == 0
     assert (runs["S"] + runs["I"] + runs["R"] == 1e6).all()
-    assert_allclose(runs["cases"].sum("time") / 1e6, 999_999 - runs["S"].values[:, -1])
+    assert_allclose(runs["cases"].sum("time"), 999_999 - runs["S"].values[:, -1])

@@ -83,7 +83,8 @@ def phase_plane(
     axes = [np.linspace(*span, _NODES) for span in spans]
     directions, held = _plane(system, pair, own[-1])
     grid = own[-1] + (np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1) - own[-1, pair]) @ directions
-    feasible = ((grid > system.low - 1e-12 * system.size) & (grid < system.high + 1e-12)).all(axis=-1)
+    # The plane passes through the end of a run, whose totals carry the integrator's error.
+    feasible = ((grid > system.low - 1e-7 * system.size) & (grid < system.high + 1e-7)).all(axis=-1)
     grid = np.clip(grid, system.low, system.high)
     velocity = np.where(feasible[..., None], system.velocity(grid), np.nan)
     departure = np.abs(velocity - velocity[..., pair] @ directions)[feasible] / system.size

@@ -1,0 +1,11 @@
+import numpy as np
+
+import infodemic
+
+
+def test_the_edge_of_the_feasible_triangle_has_a_field():
+    model = infodemic.load("sirs").with_values(alpha=0.1, p_r=0.5, beta=0.5, S=0.99, I=0.01)
+    field = infodemic.phase_plane(model, x="I", y="R", limits={"I": (0, 1), "R": (0, 1)}).field
+    inside = (field["I"] + field["R"]).values <= 1 + 1e-9
+    rates = next(values for values in field.data_vars.values() if values.dims == ("I", "R"))
+    assert (np.isfinite(rates.values) == inside).all()
