@@ -184,3 +184,11 @@ def test_layers_and_degrees_from_files_on_the_command_line(command, tmp_path):
     assert_allclose(printed["values"]["A"], run["A"], rtol=1e-12)
     nodes = ["--network", tmp_path / "both.csv", "--start", "I=0", "--by", "node", "--set", "gamma_2=0", "--seed", 1]
     assert json.loads(command(*common, "--method", "network", *nodes)[1])["by_node"]["I"] == [[1, 1, 0]]
+
+
+def test_decimal_commas_among_spaces_are_not_taken_for_the_separator(tmp_path):
+    path = tmp_path / "edges.txt"
+    path.write_text("1 2 0,5\n2 3 1,5\n3 4 2,25\n4 5 1,75\n")
+    with pytest.raises(infodemic.InputError, match="--separator space"):
+        infodemic.network(path)
+    assert infodemic.network(path, separator="space").to_dict()["nodes"] == 5

@@ -1,5 +1,6 @@
 """From the columns of an edge list to a network."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -13,6 +14,9 @@ from infodemic._data.networks.objects import typed_labels
 from infodemic._data.networks.roles import ROLES, Roles
 from infodemic._data.networks.rows import Columns
 from infodemic._errors import InputError, listing, suggestion
+
+# What is left in one cell when a file of spaces is split at a stray or decimal comma.
+_SEVERAL_NUMBERS = re.compile(r"[\d.]+(?:\s+[\d.]+)+")
 
 
 def layer_names(path: Path) -> dict[str, str]:
@@ -31,6 +35,11 @@ def _nodes(columns: Columns, roles: Roles, notes: list[str]) -> tuple[np.ndarray
         blank = values == "" if values.dtype == object else values % 1 != 0
         for row in np.flatnonzero(blank)[:1]:
             raise InputError(f"{columns.place(row, roles[role])}: an edge needs two nodes. Fill in or delete the row.")
+        if values.dtype == object and len(values) and all(map(_SEVERAL_NUMBERS.fullmatch, values[:100])):
+            raise InputError(
+                f"{columns.place(0, roles[role])}: '{values[0]}' looks like several columns, not one node. "
+                "If spaces part the columns, give --separator space."
+            )
     codes, labels = pd.factorize(np.concatenate(ends))
     if labels.dtype == object:
         # A spreadsheet or a column with blanks writes whole numbers as 7.0.
