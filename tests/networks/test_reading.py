@@ -37,7 +37,7 @@ def read(tmp_path):
         "# node1 node2 weight\n1 2 0.25\n1 2 0.25\n2 3 2\n1 3 0\n",
         "Who met whom\n\nid_a,id_b,room,count\n1,2,7,0.5\n2,3,7,2\n",
         "1 2 {'weight': 0.5}\n2 3 {'weight': 2}\n",
-        gzip.compress(b"1|2|0.5\n2|3|2\n"),
+        gzip.compress(b"1|2|0.5\n2|3|2\n", mtime=0),
         "source,target,weight\n1.0,2.0,0.5\n2.0,3.0,2\n".encode("utf-16"),
     ],
 )

@@ -129,7 +129,7 @@ def test_json_lines_keep_late_and_nested_fields_and_long_ids(tmp_path):
         (b"text,verified\na b,true\nc d,false\n", "--label"),
         (b"text,label\na b,fake\nc d,fake\n", "both misinformation and reliable"),
         (b"text,label\na b,0\nc d,1\ne f,2\n", "--misinformation LABEL"),
-        (gzip.compress(CSV.encode())[:-20], "cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-20], "cut short"),
     ],
 )
 def test_bad_files_are_refused_with_the_cause(content, message, tmp_path):
