@@ -1,7 +1,6 @@
 """equilibria, thresholds, bifurcations, cycle, phase-plane and slow-fast."""
 
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,16 +9,12 @@ from typer import Option, Typer
 import infodemic
 from infodemic._cli import networks as n
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver
+from infodemic._cli.output import check_out, deliver, view
 from infodemic._errors import InputError, suggestion
 from infodemic._views import analysis_text as text
 
 Moment = Annotated[float | None, Option("--time", metavar="T", help="Analyse the rates as they are at this time.")]
 _RANGE = "NAME=LOW:HIGH"
-
-
-def _view(module: str) -> Any:
-    return import_module(f"infodemic._views.{module}")
 
 
 def _deliver(
@@ -58,9 +53,9 @@ def equilibria(
         result,
         as_json,
         out,
-        text.summarise_equilibria(_view("network_text").rightmost_only(result) if graphs else result),
-        lambda: _view("analysis_tables").equilibria_table(result),
-        lambda: _view("equilibrium_figures").equilibria_figure(result),
+        text.summarise_equilibria(view("network_text").rightmost_only(result) if graphs else result),
+        lambda: view("analysis_tables").equilibria_table(result),
+        lambda: view("equilibrium_figures").equilibria_figure(result),
     )
 
 
@@ -101,8 +96,8 @@ def thresholds(
         as_json,
         out,
         text.summarise_thresholds(result),
-        lambda: _view("analysis_tables").thresholds_table(result),
-        lambda: _view("equilibrium_figures").thresholds_figure(result),
+        lambda: view("analysis_tables").thresholds_table(result),
+        lambda: view("equilibrium_figures").thresholds_figure(result),
     )
 
 
@@ -131,8 +126,8 @@ def bifurcations(
             as_json,
             out,
             text.summarise_map(result),
-            lambda: _view("analysis_tables").map_table(result),
-            lambda: _view("bifurcation_figures").regime_figure(result),
+            lambda: view("analysis_tables").map_table(result),
+            lambda: view("bifurcation_figures").regime_figure(result),
         )
         return
     _deliver(
@@ -140,8 +135,8 @@ def bifurcations(
         as_json,
         out,
         text.summarise_bifurcations(result),
-        lambda: _view("analysis_tables").bifurcations_table(result),
-        lambda: _view("bifurcation_figures").bifurcation_figure(result, show=shown),
+        lambda: view("analysis_tables").bifurcations_table(result),
+        lambda: view("bifurcation_figures").bifurcation_figure(result, show=shown),
     )
 
 
@@ -158,7 +153,7 @@ def cycle(
     result = infodemic.cycle(o.load_model(model, settings), until=until, joint=joint)
     summary = text.summarise_cycle(result)
     _deliver(
-        result, as_json, out, summary, lambda: result.orbit, lambda: _view("equilibrium_figures").cycle_figure(result)
+        result, as_json, out, summary, lambda: result.orbit, lambda: view("equilibrium_figures").cycle_figure(result)
     )
 
 
@@ -184,7 +179,7 @@ def phase_plane(
         out,
         summary,
         lambda: result.field,
-        lambda: _view("equilibrium_figures").phase_plane_figure(result),
+        lambda: view("equilibrium_figures").phase_plane_figure(result),
     )
 
 
@@ -206,8 +201,8 @@ def slow_fast(
         as_json,
         out,
         text.summarise_slow_fast(result),
-        lambda: _view("analysis_tables").slow_fast_table(result),
-        lambda: _view("bifurcation_figures").slow_fast_figure(result),
+        lambda: view("analysis_tables").slow_fast_table(result),
+        lambda: view("bifurcation_figures").slow_fast_figure(result),
     )
 
 

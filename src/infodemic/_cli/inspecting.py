@@ -1,6 +1,5 @@
 """models, show and data: looking at the inputs."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ from typer import Argument, Option, Typer
 
 import infodemic
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, print_json, progress
+from infodemic._cli.output import check_out, deliver, print_json, progress, view
 from infodemic._views.text import table
 
 
@@ -83,7 +82,7 @@ def data(
         summary=summarise_series(series),
         plain=series.to_dict,
         numbers=lambda: series_numbers(series),
-        figure=lambda: import_module("infodemic._views.data_figures").series_figure(series),
+        figure=lambda: view("data_figures").series_figure(series),
     )
 
 

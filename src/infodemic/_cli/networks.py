@@ -1,14 +1,13 @@
 """network, and the options by which other commands take one."""
 
 import os
-from importlib import import_module
 from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
 import infodemic
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver
+from infodemic._cli.output import check_out, deliver, view
 from infodemic._errors import InputError
 
 Networks = Annotated[
@@ -87,7 +86,7 @@ def network(
         summary=summarise_network(found),
         plain=found.to_dict,
         numbers=lambda: network_numbers(found),
-        figure=lambda: import_module("infodemic._views.network_figures").degree_figure(found),
+        figure=lambda: view("network_figures").degree_figure(found),
     )
 
 

@@ -1,12 +1,11 @@
 """news."""
 
-from importlib import import_module
 from typing import Annotated
 
 from typer import Option
 
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, progress
+from infodemic._cli.output import check_out, deliver, progress, view
 from infodemic._errors import InputError, suggestion
 from infodemic._files import write_text
 
@@ -68,5 +67,5 @@ def news(
             **result.attrs,
         },
         numbers=lambda: result,
-        figure=lambda: import_module("infodemic._views.news_figure").news_figure(result),
+        figure=lambda: view("news_figure").news_figure(result),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,11 @@ from infodemic._views.export import check_target, export, json_text
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
+
+
+def view(module: str) -> Any:
+    """A module of `_views`, imported only when its table or figure is wanted."""
+    return import_module(f"infodemic._views.{module}")
 
 
 def print_json(value: Any) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, print_json, progress
+from infodemic._cli.output import check_out, deliver, print_json, progress, view
 
 Posts = Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, JSON Lines, Excel or Parquet.")]
 Stored = Annotated[Path, Option("--classifier", metavar="DIR", help="The folder that `posts train` wrote.")]
@@ -21,10 +21,6 @@ def _call(name: str, arguments: dict[str, Any], **changed: Any) -> Any:
     """The function of a command's name, with the command's own arguments."""
     options = {key: value for key, value in arguments.items() if key not in ("as_json", "seed")} | changed
     return getattr(import_module("infodemic.posts"), name)(**o.given(**options))
-
-
-def _view(name: str) -> Any:
-    return import_module(f"infodemic._views.posts_{name}")
 
 
 def _report(result: Any, as_json: bool, summary: str) -> None:
@@ -57,7 +53,7 @@ def train(
     labels = {"misinformation": o.names(misinformation), "reliable": o.names(reliable)}
     about = _call("train", arguments, **labels, rng=seed, progress=progress).about
     progress(f"wrote {out}")
-    _report(about, as_json, _view("text").summarise_classifier(about))
+    _report(about, as_json, view("posts_text").summarise_classifier(about))
 
 
 def score(
@@ -77,7 +73,7 @@ def score(
     result = _call(
         "score", locals(), misinformation=o.names(misinformation), reliable=o.names(reliable), progress=progress
     )
-    _report(result, as_json, _view("text").summarise_score(result))
+    _report(result, as_json, view("posts_text").summarise_score(result))
 
 
 def classify(
@@ -93,7 +89,7 @@ def classify(
     """Add the column p_misinformation to a file of posts."""
     counts = _call("classify", locals(), progress=progress)
     progress(f"wrote {out}")
-    _report(counts, as_json, _view("text").summarise_classified(counts))
+    _report(counts, as_json, view("posts_text").summarise_classified(counts))
 
 
 def share(
@@ -123,10 +119,10 @@ def share(
     deliver(
         as_json=as_json,
         out=out,
-        summary=_view("text").summarise_share(result),
+        summary=view("posts_text").summarise_share(result),
         plain=result.to_dict,
-        numbers=lambda: _view("text").share_numbers(result),
-        figure=lambda: _view("figures").share_figure(result),
+        numbers=lambda: view("posts_text").share_numbers(result),
+        figure=lambda: view("posts_figures").share_figure(result),
     )
 
 
@@ -152,10 +148,10 @@ def cascade(
     deliver(
         as_json=as_json,
         out=out,
-        summary=_view("text").summarise_cascade(curve),
+        summary=view("posts_text").summarise_cascade(curve),
         plain=curve.to_dict,
-        numbers=lambda: _view("text").cascade_numbers(curve),
-        figure=lambda: _view("figures").cascade_figure(curve),
+        numbers=lambda: view("posts_text").cascade_numbers(curve),
+        figure=lambda: view("posts_figures").cascade_figure(curve),
     )
 
 

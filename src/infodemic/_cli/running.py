@@ -1,6 +1,5 @@
 """simulate and sweep."""
 
-from importlib import import_module
 from typing import Annotated, Any
 
 from typer import Option, Typer
@@ -9,14 +8,10 @@ import infodemic
 from infodemic._cli import networks as n
 from infodemic._cli import options as o
 from infodemic._cli.news import news
-from infodemic._cli.output import check_out, deliver
+from infodemic._cli.output import check_out, deliver, view
 from infodemic._errors import InputError
 
 _MOST_VALUES = 100_000_000
-
-
-def _figures() -> Any:
-    return import_module("infodemic._views.run_figures")
 
 
 def simulate(
@@ -77,7 +72,7 @@ def simulate(
         summary=summarise_run(loaded, run),
         plain=lambda: run_plain(loaded, run),
         numbers=lambda: run_numbers(run, flat=out is not None and out.suffix.lower() != ".nc"),
-        figure=lambda: _figures().time_course(loaded, run),
+        figure=lambda: view("run_figures").time_course(loaded, run),
     )
 
 
@@ -140,7 +135,7 @@ def sweep(
             "values": {name: values.values for name, values in grid.data_vars.items()},
         },
         numbers=lambda: grid,
-        figure=lambda: _figures().sweep_figure(loaded, grid),
+        figure=lambda: view("run_figures").sweep_figure(loaded, grid),
     )
 
 

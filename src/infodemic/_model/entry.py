@@ -92,6 +92,11 @@ class Entry:
             raise self.wrong("a finite number")
         return result
 
+    def positive(self) -> float:
+        if (value := self.number()) <= 0:
+            raise self.wrong("a number above 0")
+        return value
+
     def formula(self) -> str:
         """An expression, which a bare number also is."""
         return self.value.strip() if isinstance(self.value, str) else repr(self.number())

@@ -19,10 +19,7 @@ RESULT_FORMAT = 1
 
 
 def positive(name: str, value: Any) -> float:
-    entry = Entry(value, (name,))
-    if entry.number() <= 0:
-        raise entry.wrong("a number above 0")
-    return entry.number()
+    return Entry(value, (name,)).positive()
 
 
 def numbers(name: str, values: ArrayLike) -> NDArray[np.float64]:

@@ -72,9 +72,7 @@ def _source(entry: Entry, region: Entry) -> Source:
 
 
 def _positive(entry: Entry) -> float | None:
-    if entry.value is not None and entry.number() <= 0:
-        raise entry.wrong("a number above 0")
-    return None if entry.value is None else entry.number()
+    return None if entry.value is None else entry.positive()
 
 
 def whole_number(entry: Entry, low: int, high: int) -> int:
