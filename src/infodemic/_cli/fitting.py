@@ -1,6 +1,5 @@
-"""fit, compare-fits and demo."""
+"""fit and compare-fits."""
 
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -10,7 +9,7 @@ import infodemic
 from infodemic._cli import options as o
 from infodemic._cli import series as s
 from infodemic._cli.forecasting import backtest, forecast
-from infodemic._cli.output import print_json, progress
+from infodemic._cli.output import new_folder, print_json, progress
 
 Varying = Annotated[list[str] | None, Option(metavar="NAME", help="Fit this as a smoothed step function of time.")]
 Noise = Annotated[
@@ -21,11 +20,6 @@ Prior = Annotated[
     list[str] | None,
     Option(metavar="NAME=KIND(A,B)", help="normal(MEAN,SD), lognormal(MEDIAN,SD_OF_LOG) or uniform(LOW,HIGH)."),
 ]
-Folder = Annotated[Path | None, Option(metavar="DIR", help="Where to write.  [default: a new folder here]")]
-
-
-def _new_folder(stem: str) -> Path:
-    return next(path for n in count(1) if not (path := Path(stem if n == 1 else f"{stem}-{n}")).exists())
 
 
 @s.reads_series
@@ -49,12 +43,12 @@ def fit(
     seed: o.Seed = None,
     workers: o.Workers = None,
     as_json: o.Json = False,
-    out: Folder = None,
+    out: o.Folder = None,
 ) -> None:
     """Fit a model to one or more time series."""
     from infodemic._views.fit_text import summarise_fit
 
-    out = out or _new_folder(f"{Path(model).stem}-fit")
+    out = out or new_folder(f"{Path(model).stem}-fit")
     result = infodemic.fit(
         s.model_or_study(model, settings),
         data=cast("dict[str, Any] | None", data),
@@ -95,23 +89,6 @@ def compare_fits(
         print(summarise_ranking(ranking))
 
 
-def demo(seed: o.Seed = 1, as_json: o.Json = False, out: Folder = None) -> None:
-    """Fit a model to synthetic data, and compare with the truth."""
-    from infodemic._studies.demo import TRUTH
-    from infodemic._views.fit_text import summarise_fit
-
-    out = out or _new_folder("infodemic-demo")
-    progress("Making synthetic data and fitting it. The first run also compiles the engine, once.")
-    result = infodemic.demo(out=out, rng=seed)
-    if as_json:
-        print_json({"synthetic": True, "truth": TRUTH, **result.to_dict()})
-    else:
-        print(
-            f"The data are synthetic: the model made them from the true values below.\n\n{summarise_fit(result, TRUTH)}"
-        )
-        print(f"\nThe figure is {out / 'fit.png'}")
-
-
 def register(app: Typer) -> None:
-    for command in fit, compare_fits, forecast, backtest, demo:
+    for command in fit, compare_fits, forecast, backtest:
         app.command()(command)

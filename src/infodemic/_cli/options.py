@@ -21,6 +21,7 @@ Settings = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print only JSON, at full precision.")]
 Out = Annotated[Path | None, Option(metavar="FILE", help="Write .csv, .parquet, .nc, .png, .svg, .pdf or .html.")]
+Folder = Annotated[Path | None, Option(metavar="DIR", help="Where to write.  [default: a new folder here]")]
 Until = Annotated[float | None, Option(metavar="T", help="The last time.")]
 Step = Annotated[float | None, Option(metavar="DT", help="The time between outputs.")]
 Times = Annotated[str | None, Option(metavar="A,B,C", help="The output times, in place of --until.")]
