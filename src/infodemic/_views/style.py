@@ -1,16 +1,32 @@
-"""The look that all figures share."""
+"""The look that all figures share, and the shape of a function that draws one.
+
+    @look()
+    def thing_figure(result: Thing, ax: Target = None) -> Figure:
+        axes = axes_for(ax, len(result.parts))
+        for panel, part in zip(axes, result.parts, strict=False):  # the main panel first; there may be fewer axes
+            ...
+        return figure_of(axes[0])
+
+A grid of its own starts from `new_figure` when `given(ax)` is empty. Given axes belong to someone else's figure, so
+nothing else of it is touched: no suptitle, size or figure legend. `plotting.FIGURES` lists each such function.
+"""
 
 import io
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, LogFormatterMathtext
+
+from infodemic._errors import InputError
+
+Target = Axes | Sequence[Axes] | np.ndarray | None
 
 # Okabe and Ito's colours for colour-blind readers, followed by some of Paul Tol's.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -51,22 +67,48 @@ def look() -> Iterator[None]:
         yield
 
 
+class Picture(Figure):
+    """A figure that pyplot does not know. A notebook shows it once, as a cell's value, with no backend chosen."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return render(self, "png"), {"width": round(96 * self.get_figwidth())}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """In inches. No window or global state is involved."""
+    return Picture(figsize=(width, height))
+
+
 def panels(rows: int = 1, *, width: float = 8.0, height: float = 3.0, sharex: bool = True) -> list[Axes]:
-    """A column of axes in a new figure. No window or global state is involved."""
-    figure = Figure(figsize=(width, 0.8 + height * rows))
-    return list(figure.subplots(rows, 1, sharex=sharex, squeeze=False)[:, 0])
+    """A column of axes in a new figure."""
+    return list(new_figure(width, 0.8 + height * rows).subplots(rows, 1, sharex=sharex, squeeze=False)[:, 0])
+
+
+def given(ax: Target) -> list[Axes]:
+    """The caller's axes, row by row; none if a new figure is wanted."""
+    if ax is None:
+        return []
+    axes = list(np.ravel(np.asarray(ax, dtype=object)))
+    if not axes or not all(isinstance(each, Axes) for each in axes):
+        raise InputError(f"ax is {ax!r:.60}. Give a Matplotlib Axes or a list of them, as plt.subplots() makes.")
+    return axes
+
+
+def axes_for(ax: Target, rows: int = 1, *, width: float = 8.0, height: float = 3.0, sharex: bool = True) -> list[Axes]:
+    """At most `rows` of the given axes or, if there are none, `rows` new panels."""
+    return given(ax)[:rows] or panels(rows, width=width, height=height, sharex=sharex)
 
 
 def figure_of(ax: Axes) -> Figure:
     figure = ax.get_figure(root=True)
     assert figure is not None
-    _plain_log_labels(figure)
+    plain_log_labels(figure.axes if isinstance(figure, Picture) else [ax])
     return figure
 
 
-def _plain_log_labels(figure: Figure) -> None:
+def plain_log_labels(axes: Iterable[Axes]) -> None:
     """The usual labels of a logarithmic axis are mathematical text, which this look turns off."""
-    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+    for axis in (axis for ax in axes for axis in (ax.xaxis, ax.yaxis)):
         if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
             axis.set_major_formatter("{x:g}")
         if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
@@ -89,9 +131,14 @@ def colours(names: Iterable[str]) -> dict[str, str]:
 
 
 def legend_beside(ax: Axes) -> None:
-    lines = ax.get_legend_handles_labels()[0]
-    if 0 < len(lines) <= 24:
-        ax.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), ncols=1 + (len(lines) > 12))
+    """One entry for each label."""
+    entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if not 0 < len(entries) <= 24:
+        return
+    # Only a layout engine makes room beside the axes.
+    room = figure_of(ax).get_layout_engine() is not None
+    place: Any = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)} if room else {"fontsize": "small"}
+    ax.legend(entries.values(), entries, ncols=1 + (len(entries) > 12), **place)
 
 
 def titled(ax: Axes, title: str) -> None:
@@ -105,7 +152,7 @@ def time_label(unit: str) -> str:
 
 @look()
 def render(figure: Figure, kind: str) -> bytes:
-    _plain_log_labels(figure)
+    plain_log_labels(figure.axes)
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, metadata={"Date": None} if kind == "svg" else None)
     return buffer.getvalue()
