@@ -9,6 +9,7 @@ from infodemic._data import Series
 from infodemic._errors import InputError, warn
 from infodemic._inference.clock import Clock
 from infodemic._inference.doubts import doubts_about_chains, doubts_about_curves, doubts_about_estimates, notes_on
+from infodemic._inference.draws import draws_to_keep
 from infodemic._inference.noise import Array, Noise, Normal
 from infodemic._inference.observations import Observed, observe
 from infodemic._inference.problem import Problem
@@ -70,6 +71,7 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
     doubts += tuple(doubts_about_chains(posterior.diagnostics)) if posterior else ()
     for doubt in doubts:
         warn(doubt)
+    kept, draw_doubts = draws_to_keep(spread, draws, study.seed)
     return Fit(
         model=unknowns.fitted(values),
         estimates=estimates,
@@ -90,6 +92,8 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
         derived={k: _intervals_table(clock, derived.times, bands.around(rows)) for k, rows in derived.results.items()},
         posterior=posterior.data if posterior else None,
         diagnostics=posterior.diagnostics if posterior else None,
+        _draws=kept,
+        _draw_doubts=draw_doubts,
     )
 
 

@@ -59,6 +59,8 @@ class Fit:
     derived: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     posterior: xr.DataTree | None = field(default=None, repr=False)
     diagnostics: pd.DataFrame | None = field(default=None, repr=False)  # r_hat, ess_bulk, ess_tail
+    _draws: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)  # [draw] or [draw, level]
+    _draw_doubts: tuple[str, ...] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {

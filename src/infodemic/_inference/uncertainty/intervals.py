@@ -23,12 +23,17 @@ class Intervals:
     high: Array
     covariance: Array  # of the natural values, leaving out the flat directions
     flat: Array  # [direction, unknown], in natural units
-    jacobian: Array  # of the weighted residuals, on the search scale
+    surface: Surface
     unidentified: list[int]
     freedom: float  # the number of unknowns, less what the smoothing takes away
     autocorrelation: dict[str, float]  # of each series whose residuals have enough to widen the intervals
     critical: float  # the ends lie where the deviance has risen by the square of this
     profiles: dict[int, tuple[Branch, Branch]]  # downwards and upwards
+
+    @property
+    def jacobian(self) -> Array:
+        """Of the weighted residuals, on the search scale."""
+        return self.surface.jacobian
 
 
 def difference_steps(unknowns: Unknowns, values: Array) -> tuple[Array, Array]:
@@ -115,9 +120,7 @@ def intervals(problem: Problem, solution: Solution, workers: int | None) -> Inte
     low[unidentified], high[unidentified] = -np.inf, np.inf
     low = np.maximum(low, [item.low for item in unknowns.items])
     high = np.minimum(high, [item.high for item in unknowns.items])
-    return Intervals(
-        low, high, covariance, flat, surface.jacobian, unidentified, sum(used), autocorrelation, critical, profiles
-    )
+    return Intervals(low, high, covariance, flat, surface, unidentified, sum(used), autocorrelation, critical, profiles)
 
 
 def _profiles(

@@ -1,0 +1,101 @@
+"""What an intervention is tried on: a model, or a fit with its calendar and its uncertainty."""
+
+import datetime
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infodemic._catalog import ModelLike, _built_in, load
+from infodemic._errors import InputError
+from infodemic._inference.clock import Clock, read_limit, seconds_in
+from infodemic._inference.draws import Draws, draws_of
+from infodemic._inference.result import Fit
+from infodemic._model.checks import POPULATION
+from infodemic._model.model import Model
+from infodemic._simulation.ensemble import whole
+from infodemic._simulation.options import with_population
+
+SubjectLike = ModelLike | Fit
+
+DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """`model` has the best values. `data_end` is the time of the last observation, and 0 without a fit."""
+
+    model: Model
+    population: float | None = None
+    clock: Clock = field(default_factory=Clock)
+    data_end: float = 0.0
+    fit: Fit | None = None
+    held: frozenset[str] = frozenset()  # what the user set, and so is not drawn
+
+    def time(self, name: str, value: Any) -> float:
+        """The model's time for a number, a date, or "+N", which is N after the end of the data."""
+        if isinstance(value, str | Real) and not isinstance(value, bool):
+            try:
+                number = float(value)
+            except (ValueError, OverflowError):
+                pass
+            else:
+                if math.isfinite(number):
+                    return number + (self.data_end if str(value).strip().startswith("+") else 0)
+        try:
+            moment = read_limit(name, value if isinstance(value, datetime.date) else str(value), dated=True)
+        except InputError:
+            raise InputError(f"{name} is {value!r}. Give a time, a date as YYYY-MM-DD, or +N.") from None
+        if self.clock.origin is None:
+            raise InputError(f"{name} is a date, {value}, and only a fit to dated data has a calendar. Give a time.")
+        return float(self.clock.time(np.array([moment]))[0])
+
+    def label(self, time: float) -> str:
+        """A time as a reader knows it: as a date if there is a calendar."""
+        if self.clock.origin is None:
+            return f"t = {time:g}"
+        return str(self.clock.date(np.array([time]))[0]).removesuffix("T00:00:00")
+
+    def draws(self, count: int | None, rng: np.random.Generator) -> Draws:
+        """The best values and, from a fit, up to `count` more sets. Their `doubts` are for the caller to warn of."""
+        if self.fit is None:
+            if count:
+                raise InputError("draws (--draws) come from a fit, and this is a model. Give a fit or its folder.")
+            return Draws()
+        count = DRAWS if count is None else 0 if count == 0 else whole("draws", count, 1e6)
+        found = draws_of(self.fit, count, rng).without(self.held)
+        inherited = [f"the fit warned that {doubt}" for doubt in self.fit.warnings if "cannot identify" not in doubt]
+        return replace(found, doubts=(*found.doubts, *inherited))
+
+    def with_values(self, values: Mapping[str, Any]) -> "Subject":
+        """With parameters or initial values set for the whole run, in place of the fit's estimates of them."""
+        copies = self.model.strata.copies if self.model.strata else {}
+        names = {copy for name in values for copy in copies.get(name, (name,))}
+        return replace(self, model=self.model.with_values(**values), held=self.held | names)
+
+
+def subject_of(source: SubjectLike | Subject, population: float | None = None) -> Subject:
+    """From a model, its name or file, a Fit or a fit's folder. `population` overrides a fit's."""
+    if isinstance(source, str | os.PathLike) and _is_folder(source):
+        from infodemic._inference.stored import read_fit
+
+        source = read_fit(Path(source))
+    if isinstance(source, Fit):
+        clock = Clock() if source.origin is None else Clock(source.origin, seconds_in(source.model.time_unit))
+        end = max(float(curve["time"].max()) for curve in source.curves.values())
+        source = Subject(source.model, source.population, clock, end, source)
+    subject = source if isinstance(source, Subject) else Subject(load(source))
+    if population is None:
+        return subject
+    model, population = with_population(subject.model, population)
+    return replace(subject, model=model, population=population, held=subject.held | {POPULATION})
+
+
+def _is_folder(source: str | os.PathLike[str]) -> bool:
+    """A built-in model's name wins over a folder of that name, unless the folder holds a fit."""
+    return os.path.isdir(source) and (source not in _built_in() or Path(source, "fit.json").exists())  # noqa: PTH112
