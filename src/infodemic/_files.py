@@ -3,11 +3,15 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
+import shutil
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from infodemic._errors import InputError, suggestion
+
+EARLIER = ".infodemic-earlier"
+_STAGE = ".infodemic-writing-"
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -42,10 +46,20 @@ def marked_encoding(content: bytes) -> str | None:
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to write into a message."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"{path}: cannot write here: {cause}. Choose another place.") from None
+
+
+@contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only once the block has written it in full."""
     scratch = path.with_name(f".{secrets.token_hex(4)}-{path.name}")
-    try:
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
@@ -54,10 +68,42 @@ def atomic(path: Path) -> Iterator[Path]:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write here: {error.strerror}. Choose another place.") from None
 
 
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_together(folder: Path, files: Mapping[str, bytes], marker: str, earlier: Collection[str]) -> None:
+    """Replace the `earlier` files of one result with those of another, and leave all else in the folder alone.
+
+    The folder never shows files of both, and has `marker` only while it has a whole result. While it has none, the
+    earlier result is whole in the subfolder EARLIER.
+    """
+    stage, kept = folder / f"{_STAGE}{secrets.token_hex(4)}", folder / EARLIER
+    old = [path for name in dict.fromkeys([marker, *earlier, *files]) if (path := folder / name).exists()]
+    for path in filter(Path.is_dir, old):
+        raise InputError(f"{path}: this is a folder, where a file must go. Choose another place.")
+    with writing(folder):
+        for abandoned in folder.glob(f"{_STAGE}*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        (stage / EARLIER).mkdir(parents=True)
+        try:
+            for name, content in files.items():
+                with (stage / name).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+            if folder / marker in old:
+                for path in old:
+                    shutil.copyfile(path, stage / EARLIER / path.name)
+                shutil.rmtree(kept, ignore_errors=True)
+                (stage / EARLIER).rename(kept)
+            for path in old:
+                path.unlink()
+            for name in sorted(files, key=marker.__eq__):
+                (stage / name).replace(folder / name)
+            shutil.rmtree(kept, ignore_errors=True)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)

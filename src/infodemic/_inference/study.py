@@ -1,6 +1,8 @@
 """Everything that decides a fit, and the choices made where the user made none."""
 
+import datetime
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -27,10 +29,20 @@ class Source:
     options: Mapping[str, Any] = field(default_factory=dict)
     scale: float = 1.0
     noise: str = ""
+    kept: Series | None = field(default=None, compare=False, repr=False)  # as it was read, before `scale`
 
     def read(self, name: str) -> Series:
-        series = read_series(self.source, hint=name, **self.options)
+        series = self.kept or read_series(self.source, hint=name, **self.options)
         return replace(series, value=series.value * self.scale)
+
+    def keeping(self, name: str) -> "Source":
+        """This source, read once and for all, so that its file may change or go."""
+        return replace(self, kept=replace(self, scale=1.0).read(name))
+
+    @property
+    def location(self) -> str | None:
+        """The path or the public name; None for data in memory."""
+        return os.fsdecode(self.source) if isinstance(self.source, str | os.PathLike) else None
 
 
 @dataclass(frozen=True)
@@ -73,6 +85,11 @@ class Study:
                 raise InputError(f"cannot vary '{name}', because event '{event}' sets it. Use --estimate {name}.")
         return replace(self, estimate=estimate, varying=varying)
 
+    def portable(self) -> "Study":
+        """The same study, holding its data and nothing else but a model, text and numbers."""
+        data = {name: replace(source.keeping(name), source=source.location) for name, source in self.data.items()}
+        return replace(self, data=data, from_=_spelt(self.from_), to=_spelt(self.to))
+
     def level_times(self, name: str, observed: Sequence[Observed], clock: Clock) -> list[float]:
         """When each level of a step function begins: at its declared steps, or at regular times."""
         end = max(one.time[-1] for one in observed)
@@ -81,6 +98,12 @@ class Study:
             return [0.0, *declared]
         every = self.every or _usual_length(observed, clock, end)
         return (every * np.arange(max(1, round(min(end / every, MAX_UNKNOWNS + 1))))).tolist()
+
+
+def _spelt(end: Any) -> Any:
+    if end is None or isinstance(end, int | float):
+        return end
+    return end.isoformat() if isinstance(end, datetime.date) else str(end)
 
 
 def _usual_length(observed: Sequence[Observed], clock: Clock, end: float) -> float:

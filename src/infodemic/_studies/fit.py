@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -50,7 +51,7 @@ def fit(
     and the reader's options. `estimate` names parameters, initial values or "population". Each parameter in
     `varying` is a smoothed step function with a level `every` so often. `from_` and `to` bound the data used.
     `posterior` also samples, in chains of at most `steps`; `prior` maps names to texts such as "lognormal(0.3, 0.5)".
-    `out` is a folder for the estimates, the curves, a figure and the study file.
+    `out` is a folder for the estimates, the curves, a figure and the study file; `load_result` reads it back.
     """
     given = {
         "data": data,
@@ -72,6 +73,7 @@ def fit(
     thread_count(workers)
     if out is not None:
         check_folder(Path(out))
+    study = replace(study, data={name: source.keeping(name) for name, source in study.data.items()})
     result = maximum_likelihood(study, {name: source.read(name) for name, source in study.data.items()}, workers)
     if out is not None:
         write_fit(result, Path(out))

@@ -2,21 +2,23 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import pandas as pd
 
 from infodemic._errors import InputError
-from infodemic._files import atomic
+from infodemic._files import EARLIER, write_together
 from infodemic._inference.result import Fit
+from infodemic._inference.stored import MANIFEST, POSTERIOR, archived, checksum, holds_fit, listed_files
 from infodemic._inference.study import Source
 from infodemic._studies.study_file import study_text
 from infodemic._views.export import inert, json_text
 from infodemic._views.fit_figure import fit_figure
 from infodemic._views.fit_profiles import profile_figure
 from infodemic._views.style import render
+
+_OPTIONAL = ("derived.csv", "profiles.png", POSTERIOR)
 
 
 def check_folder(folder: Path) -> None:
@@ -42,12 +44,11 @@ def _estimates(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def write_fit(fit: Fit, folder: Path, title: str = "") -> None:
-    """Everything is made, and then written in full, before any earlier file is replaced."""
+def _contents(fit: Fit, folder: Path, title: str) -> dict[str, bytes]:
     files: dict[str, str | bytes] = {}
     sources = dict(fit._study.data)
     for name, source in fit._study.data.items():
-        if not isinstance(source.source, str | os.PathLike):
+        if source.location is None:
             series, file = replace(source, scale=1.0).read(name), f"data-{name}.csv"
             label = str(inert(series.name)) if series.name != "time" else "value"
             files[file] = _csv(pd.DataFrame({"time": series.time, label: series.value}))
@@ -58,22 +59,32 @@ def write_fit(fit: Fit, folder: Path, title: str = "") -> None:
         files["derived.csv"] = _csv(_stacked(fit.derived, "name"))
     if fit.profiles:
         files["profiles.png"] = render(profile_figure(fit), "png")
-    files |= {
+    files |= archived(fit) | {
         "estimates.csv": _csv(_estimates(fit)),
         "curves.csv": _csv(_stacked(fit.curves, "series")),
-        "fit.json": json_text(fit.to_dict()) + "\n",
         "fit.png": render(fit_figure(fit, title=title), "png"),
         "fitted-model.toml": fit.model.to_toml(),
         "study.toml": study_text(replace(fit._study, data=sources), folder),
     }
-    repeated = (folder / "fit.json").exists()
-    with ExitStack() as stack:
-        for name, content in files.items():
-            scratch = stack.enter_context(atomic(folder / name))
-            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-        if fit.posterior is not None:
-            fit.posterior.to_netcdf(stack.enter_context(atomic(folder / "posterior.nc")), engine="h5netcdf")
-    # An earlier fit's files would pass for this one's.
-    for name in {"derived.csv", "profiles.png", *["posterior.nc"] * (fit.posterior is None)} - files.keys():
-        if repeated:
-            (folder / name).unlink(missing_ok=True)
+    return {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}
+
+
+def _earlier_files(fit: Fit, folder: Path) -> list[str]:
+    """What an earlier fit left, which would pass for this one's. The data that this one read must stay."""
+    if not holds_fit(folder):
+        return []
+    try:
+        names = list(listed_files(folder if (folder / MANIFEST).exists() else folder / EARLIER))
+    except InputError:
+        names = []
+    read = {Path(one.location.partition("#")[0]).resolve() for one in fit._study.data.values() if one.location}
+    data = [path.name for path in folder.glob("data-*.csv") if path.name in names and path.resolve() not in read]
+    return [*_OPTIONAL, *data]
+
+
+def write_fit(fit: Fit, folder: Path, title: str = "") -> None:
+    """Everything is made, and then written in full, before any earlier file is replaced."""
+    files = _contents(fit, folder, title)
+    manifest = fit.to_dict() | {"files": {name: checksum(content) for name, content in files.items()}}
+    files[MANIFEST] = (json_text(manifest) + "\n").encode()
+    write_together(folder, files, MANIFEST, _earlier_files(fit, folder))
