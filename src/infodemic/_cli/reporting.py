@@ -1,10 +1,40 @@
-"""demo."""
+"""report and demo."""
 
-from typer import Typer
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
 
 import infodemic
 from infodemic._cli import options as o
+from infodemic._cli.analysing import Moment, _ranges
 from infodemic._cli.output import new_folder, print_json, progress
+
+
+def report(
+    model: Annotated[str, Argument(metavar="MODEL", help="A model, a fit's folder or a study file.")],
+    settings: o.Settings = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME=LOW:HIGH", help="The bifurcation diagram's parameter; give one or two.")
+    ] = None,
+    until: o.Until = None,
+    population: o.Population = None,
+    time: Moment = None,
+    as_json: o.Json = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="The .html file.  [default: a new file here]")] = None,
+) -> None:
+    """Write one page about a model or a fit, to read offline or print."""
+    from infodemic._studies.report import is_about_a_fit, not_for_a_fit
+
+    if (fitted := is_about_a_fit(model)) and settings:
+        raise not_for_a_fit(["--set"])
+    subject = model if fitted else o.load_model(model, settings)
+    ranges = _ranges("--vary", vary) or None
+    path = infodemic.report(subject, vary=ranges, until=until, population=population, time=time, out=out)
+    if as_json:
+        print_json({"report": str(path)})
+    else:
+        print(f"The report is {path}")
 
 
 def demo(seed: o.Seed = 1, as_json: o.Json = False, out: o.Folder = None) -> None:
@@ -21,8 +51,9 @@ def demo(seed: o.Seed = 1, as_json: o.Json = False, out: o.Folder = None) -> Non
         print(
             f"The data are synthetic: the model made them from the true values below.\n\n{summarise_fit(result, TRUTH)}"
         )
-        print(f"\nThe figure is {out / 'fit.png'}")
+        print(f"\nThe report is {out / 'report.html'}")
 
 
 def register(app: Typer) -> None:
+    app.command()(report)
     app.command()(demo)

@@ -7,6 +7,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -164,6 +165,10 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.states)}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows. Views lie above models, so this one is found by name, and only when wanted."""
+        return str(import_module("infodemic._views.model_blocks").notebook_view(self))
 
 
 def from_entry(root: Entry, quiet: bool = False) -> Model:

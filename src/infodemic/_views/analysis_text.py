@@ -42,12 +42,16 @@ def character(entry: Equilibrium) -> str:
     return f"undecided: {entry.type}" if entry.stable is None else f"{STABILITY[entry.stable]} {entry.type}"
 
 
-def summarise_equilibria(result: Equilibria) -> str:
+def equilibria_found(result: Equilibria) -> str:
     isolated = sum(entry.isolated for entry in result)
     found = [_count(isolated, "isolated equilibrium", "isolated equilibria")]
     found += [_count(len(result) - isolated, "continuum", "continua")] * (isolated < len(result))
-    heading = f"{result.model}: {' and '.join(found) if result else 'none; no feasible equilibrium was found'}."
-    heading += f" The search was {'' if result.exhaustive else 'not '}exhaustive."
+    count = " and ".join(found) if result else "none; no feasible equilibrium was found"
+    return f"{count}. The search was {'' if result.exhaustive else 'not '}exhaustive."
+
+
+def summarise_equilibria(result: Equilibria) -> str:
+    heading = f"{result.model}: {equilibria_found(result)}"
     blocks = [heading + (f"\nconserved: {_values(result.conserved, 10)}" if result.conserved else "")]
     for number, entry in enumerate(result, 1):
         rows = []
@@ -80,7 +84,7 @@ def summarise_thresholds(result: Thresholds) -> str:
     return _page(blocks, result.notes)
 
 
-def _detail(point: BifurcationPoint) -> str:
+def point_detail(point: BifurcationPoint) -> str:
     return f"{point.criticality}, frequency {point.frequency:.6g}" if point.type == "hopf" else point.direction or ""
 
 
@@ -89,7 +93,7 @@ def summarise_bifurcations(result: Bifurcations) -> str:
     counts = f"{_count(len(result.branches), 'branch', 'branches')}, {_count(len(result.points), 'bifurcation point')}"
     blocks = [f"{result.model}, {name} from {low:g} to {high:g}: {counts}"]
     if result.points:
-        rows = ([p.type, f"{p.value:.9g}", _detail(p), *p.state.values()] for p in result.points)
+        rows = ([p.type, f"{p.value:.9g}", point_detail(p), *p.state.values()] for p in result.points)
         blocks.append(table(rows, ["", name, "", *result.points[0].state]))
     for family in result.orbits:
         share = "all" if family.stable.all() else "some" if family.stable.any() else "none"

@@ -14,8 +14,24 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from infodemic._errors import InputError, suggestion
-from infodemic._views.equilibrium_figures import dot, legend_once
-from infodemic._views.style import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, RED, colours, figure_of, look, panels
+from infodemic._views.equilibrium_figures import dot
+from infodemic._views.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALETTE,
+    RED,
+    Target,
+    axes_for,
+    colours,
+    figure_of,
+    given,
+    legend_beside,
+    look,
+    new_figure,
+)
 
 if TYPE_CHECKING:
     from infodemic._analysis.one_parameter import Bifurcations
@@ -53,10 +69,10 @@ def _chosen(states: Mapping[str, Any], show: Sequence[str] | None, most: int) ->
 
 
 @look()
-def bifurcation_figure(result: Bifurcations, ax: Axes | None = None, show: Sequence[str] | None = None) -> Figure:
-    """A panel for each state in `show`. A given `ax` takes the first of them."""
+def bifurcation_figure(result: Bifurcations, ax: Target = None, show: Sequence[str] | None = None) -> Figure:
+    """A panel for each state in `show`."""
     names = _chosen(result.branches[0].state, show, _MOST_PANELS) if result.branches else ["no equilibria"]
-    axes = [ax] if ax else panels(len(names), height=max(1.7, 3.6 / len(names)))
+    axes = axes_for(ax, len(names), height=max(1.7, 3.6 / len(names)))
     for panel, name in zip(axes, names, strict=False):
         for branch in result.branches:
             labels = "unstable equilibrium", "stable equilibrium"
@@ -73,8 +89,8 @@ def bifurcation_figure(result: Bifurcations, ax: Axes | None = None, show: Seque
         _span(panel, *result.range)
     axes[0].set_title(result.model)
     axes[-1].set_xlabel(result.parameter)
-    if ax or len(axes) == 1:
-        legend_once(axes[0])
+    if given(ax) or len(axes) == 1:
+        legend_beside(axes[0])
     else:
         _legend_below(axes[0])
     return figure_of(axes[0])
@@ -86,9 +102,9 @@ def _legend_below(ax: Axes, columns: int = 3) -> None:
 
 
 @look()
-def regime_figure(result: BifurcationMap, ax: Axes | None = None) -> Figure:
+def regime_figure(result: BifurcationMap, ax: Target = None) -> Figure:
     """Curves are solid where an attractor changes on them, and dashed where the equilibrium is unstable anyway."""
-    own, ax, (x, y), regimes = ax is None, ax or panels(height=6.0)[0], result.ranges, result.regimes
+    own, ax, (x, y), regimes = ax is None, axes_for(ax, height=6.0)[0], result.ranges, result.regimes
     tints = [
         to_rgba("white" if label.startswith("no ") else colour, 0.2)
         for label, colour in zip(regimes.labels, PALETTE * 99, strict=False)
@@ -111,18 +127,19 @@ def regime_figure(result: BifurcationMap, ax: Axes | None = None) -> Figure:
     if own:
         _legend_below(ax, 2)
     else:
-        legend_once(ax)
+        legend_beside(ax)
     return figure_of(ax)
 
 
 @look()
-def slow_fast_figure(result: SlowFast, ax: Axes | None = None) -> Figure:
-    """The run on the critical manifold, and against its singular limit in time. A given `ax` takes the first."""
-    names, driver, run = result.fast[: 1 if ax else 3], result.driver, result.run
-    if ax:
-        tops, rows = [ax], []
+def slow_fast_figure(result: SlowFast, ax: Target = None) -> Figure:
+    """The run on the critical manifold, and against its singular limit in time."""
+    axes = given(ax)
+    names, driver, run = result.fast[: 1 if axes else 3], result.driver, result.run
+    if axes:
+        tops, rows = axes[:1], axes[1:]
     else:
-        figure = Figure(figsize=(9.5, 8.0))
+        figure = new_figure(9.5, 8.0)
         layout = figure.add_gridspec(3, len(names), height_ratios=[1.5, 1, 1])
         tops = [figure.add_subplot(layout[0, i]) for i in range(len(names))]
         rows = [figure.add_subplot(layout[i, :]) for i in (1, 2)]
@@ -135,7 +152,7 @@ def slow_fast_figure(result: SlowFast, ax: Axes | None = None) -> Figure:
         panel.plot(run[driver], run[name], color=INK, linewidth=0.9, label="full run")
         panel.set(xlabel=driver, ylabel=name)
     tops[0].set_title(result.model)
-    legend_once(tops[-1])
+    legend_beside(tops[-1])
     palette = colours([*result.fast, *result.slow])
     for panel, group, label in zip(rows, (result.fast, result.slow), ("fast states", "slow states"), strict=False):
         for name in group:
@@ -143,5 +160,5 @@ def slow_fast_figure(result: SlowFast, ax: Axes | None = None) -> Figure:
             panel.plot(run["time"], result.prediction[name], color=palette[name], linestyle=":")
         panel.plot([], [], color=GREY, linestyle=":", label="singular limit")
         panel.set(ylabel=label, xlabel="time")
-        legend_once(panel)
+        legend_beside(panel)
     return figure_of(tops[0])

@@ -1,6 +1,7 @@
 """The flow diagram: a row of compartments for each layer, and a row of variables."""
 
 from collections import defaultdict
+from itertools import product
 
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
@@ -12,7 +13,8 @@ from infodemic._errors import InputError
 from infodemic._model.declaration import ONLY_LAYER
 from infodemic._model.expression import walk
 from infodemic._model.model import Model
-from infodemic._views.style import GREY, INK, colours, figure_of, look
+from infodemic._model.parts import Flow
+from infodemic._views.style import GREY, INK, Target, colours, figure_of, given, look, new_figure
 
 MAX_STATES = 60
 # In inches, which are also the units of the axes.
@@ -21,16 +23,17 @@ Route = tuple[int | None, int | None]  # places in a row; None is outside the po
 
 
 @look()
-def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
+def flow_diagram(model: Model, ax: Target = None, *, titled: bool = True) -> Figure:
     if len(model.states) > MAX_STATES:
         raise InputError(f"a flow diagram can show {MAX_STATES} states, and this model has {len(model.states)}.")
-    canvas = ax or _blank()
+    axes = given(ax)
+    canvas = axes[0] if axes else _blank()
     palette = colours(model.states)
     rows = [("" if k == ONLY_LAYER else k, list(names)) for k, names in model.layers.items()]
     rows += [("variables", list(model.variables))] if model.variables else []
-    title = model.title or model.name
+    title = (model.title or model.name) if titled else ""
     canvas.text(0, 0, title, fontsize=11, va="top")
-    top, width = -0.4, 0.085 * len(title)
+    top, width = -0.4 if titled else 0.1, 0.085 * len(title)
     for heading, names in rows:
         row = _Row(model, names)
         canvas.text(0, top, heading, color=GREY, va="top", style="italic")
@@ -39,13 +42,22 @@ def flow_diagram(model: Model, ax: Axes | None = None) -> Figure:
         top, width = middle - row.reach[-1] - 0.1, max(width, row.width)
     canvas.set(xlim=(-0.2, width + 0.2), ylim=(top - 0.1, 0.2), aspect="equal")
     canvas.set_axis_off()
-    if not ax:
+    if axes:
+        _shrink_texts(canvas, width + 0.4, 0.3 - top)
+    else:
         figure_of(canvas).set_size_inches(width + 0.4, 0.3 - top)
     return figure_of(canvas)
 
 
+def _shrink_texts(ax: Axes, width: float, height: float) -> None:
+    """Boxes shrink with the axes that they are given, and letters must follow."""
+    room = ax.get_position(original=True).size * figure_of(ax).get_size_inches()
+    for text in ax.texts:
+        text.set_fontsize(float(text.get_fontsize()) * min(1.0, 1.1 * room[0] / width, 1.1 * room[1] / height))
+
+
 def _blank() -> Axes:
-    figure = Figure()
+    figure = new_figure(1, 1)
     figure.set_layout_engine("none")
     return figure.add_axes((0, 0, 1, 1))
 
@@ -58,6 +70,14 @@ def _drivers(model: Model, name: str, row: list[str]) -> list[str]:
     return [state for state in model.states if state in used and state not in row]
 
 
+def _routes(flow: Flow, row: list[str]) -> list[Route]:
+    """From each compartment of the row that the flow depletes, to each that it fills."""
+    change = {row.index(name): amount for name, amount in flow.change.items() if amount and name in row}
+    sources: list[int | None] = [place for place, amount in change.items() if amount < 0]
+    targets: list[int | None] = [place for place, amount in change.items() if amount > 0]
+    return list(product(sources or [None], targets or [None])) if change else []
+
+
 class _Row:
     """Flows to the next compartment run straight. Others run in lanes: forward above, and back below."""
 
@@ -65,10 +85,7 @@ class _Row:
         self.model, self.names = model, names
         self.labels: dict[Route, list[str]] = defaultdict(list)
         for name, flow in model.flows.items():
-            source, target = (
-                next((names.index(n) for n in ends if n in names), None) for ends in (flow.sources, flow.targets)
-            )
-            if source != target:
+            for source, target in _routes(flow, names):
                 drivers = _drivers(model, name, names)
                 self.labels[source, target].append(name + f" ({', '.join(drivers)})" * bool(drivers))
         self.half = max(0.5, *(0.06 * len(name) + 0.1 for name in names))

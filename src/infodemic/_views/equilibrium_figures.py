@@ -5,12 +5,24 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
 
 from infodemic._views.analysis_text import STABILITY, character
-from infodemic._views.style import BLUE, GREY, INK, PALETTE, RED, colours, figure_of, legend_beside, look, panels
+from infodemic._views.style import (
+    BLUE,
+    GREY,
+    INK,
+    PALETTE,
+    RED,
+    Target,
+    axes_for,
+    colours,
+    figure_of,
+    given,
+    legend_beside,
+    look,
+)
 
 if TYPE_CHECKING:
     from infodemic._analysis.attractor import Cycle
@@ -35,18 +47,11 @@ def dot(stable: bool | None, colour: str = INK) -> dict[str, Any]:
     }
 
 
-def legend_once(ax: Axes, *others: Axes) -> None:
-    """A legend beside `ax` with one entry for each label."""
-    entries = {k: h for each in (ax, *others) for h, k in zip(*each.get_legend_handles_labels(), strict=True)}
-    if entries:
-        ax.legend(entries.values(), entries, loc="upper left", bbox_to_anchor=(1.0, 1.0))
-
-
 @look()
-def equilibria_figure(result: Equilibria, ax: Axes | None = None) -> Figure:
+def equilibria_figure(result: Equilibria, ax: Target = None) -> Figure:
     """A row for each equilibrium, with a bar for each state; a continuum shows each state's range."""
     names = list(result[0].state) if result else []
-    ax = ax or panels(height=max(1.6, len(result) * max(0.45, 0.1 * len(names))))[0]
+    ax = axes_for(ax, height=max(1.6, len(result) * max(0.45, 0.1 * len(names))))[0]
     for place, (name, colour) in enumerate(colours(names).items()):
         ends = np.array([entry.extent[name] if entry.extent else (0.0, entry.state[name]) for entry in result])
         rows = np.arange(len(result)) + 0.8 * ((place + 0.5) / len(names) - 0.5)
@@ -64,9 +69,9 @@ def equilibria_figure(result: Equilibria, ax: Axes | None = None) -> Figure:
 
 
 @look()
-def thresholds_figure(result: Thresholds, ax: Axes | None = None) -> Figure:
+def thresholds_figure(result: Thresholds, ax: Target = None) -> Figure:
     """The effective numbers along the run if there is one, and otherwise a bar for each number."""
-    ax = ax or panels(height=3.2 if result.effective is not None else max(1.4, 0.55 * len(result)))[0]
+    ax = axes_for(ax, height=3.2 if result.effective is not None else max(1.4, 0.55 * len(result)))[0]
     if result.effective is not None:
         for (name, values), colour in zip(result.effective.items(), PALETTE * 9, strict=False):
             ax.plot(values["time"], values, label=str(name), color=colour)
@@ -87,15 +92,16 @@ def thresholds_figure(result: Thresholds, ax: Axes | None = None) -> Figure:
 
 
 @look()
-def cycle_figure(result: Cycle, ax: Axes | None = None) -> Figure:
-    """Each state over one period, or over the run if there is no cycle. On a given `ax` they share the axis."""
-    names = list(result.min)[: None if ax else _MOST_PANELS]
-    axes = [ax] * len(names) if ax else panels(len(names), height=max(1.1, 3.0 / len(names)))
-    for panel, (name, colour) in zip(axes, colours(names).items(), strict=True):
+def cycle_figure(result: Cycle, ax: Target = None) -> Figure:
+    """Each state over one period, or over the run if there is no cycle. They share a lone given axis."""
+    shared = len(given(ax)) == 1
+    names = list(result.min)[: None if shared else _MOST_PANELS]
+    axes = given(ax) * len(names) if shared else axes_for(ax, len(names), height=max(1.1, 3.0 / len(names)))
+    for panel, (name, colour) in zip(axes, colours(names).items(), strict=False):
         panel.plot(result.orbit["time"], result.orbit[name], color=colour, label=name)
-        panel.set_ylabel("value" if ax else name)
-    if ax:
-        legend_beside(ax)
+        panel.set_ylabel("value" if shared else name)
+    if shared:
+        legend_beside(axes[0])
     found = f"one period, {result.period:.6g}" if result.period else f"no cycle ({result.outcome})"
     axes[0].set_title(f"{result.model}: {found}")
     axes[-1].set_xlabel("time")
@@ -103,8 +109,8 @@ def cycle_figure(result: Cycle, ax: Axes | None = None) -> Figure:
 
 
 @look()
-def phase_plane_figure(result: PhasePlane, ax: Axes | None = None) -> Figure:
-    ax, x, y = ax or panels(height=5.0)[0], result.x, result.y
+def phase_plane_figure(result: PhasePlane, ax: Target = None) -> Figure:
+    ax, x, y = axes_for(ax, height=5.0)[0], result.x, result.y
     across, up = result.field[x].values, result.field[y].values
     basins = result.basins.values
     reached = [int(index) for index in np.unique(basins) if index >= 0]
@@ -136,5 +142,5 @@ def phase_plane_figure(result: PhasePlane, ax: Axes | None = None) -> Figure:
                 ax.annotate(str(index + 1), at, xytext=(6, 6), textcoords="offset points")
     title = result.model + ("" if result.exact else " (a slice)")
     ax.set(title=title, xlabel=x, ylabel=y, xlim=across[[0, -1]], ylim=up[[0, -1]])
-    legend_once(ax)
+    legend_beside(ax)
     return figure_of(ax)

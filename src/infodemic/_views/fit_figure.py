@@ -1,6 +1,7 @@
 """Data against the fitted model."""
 
 import textwrap
+from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
@@ -10,28 +11,80 @@ from matplotlib.figure import Figure
 
 from infodemic._inference.clock import Clock, seconds_in
 from infodemic._inference.result import Fit
-from infodemic._views.style import BLUE, GREEN, GREY, INK, RED, figure_of, legend_beside, look, panels, time_label
+from infodemic._views.fit_text import fit_title
+from infodemic._views.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    Target,
+    axes_for,
+    figure_of,
+    given,
+    legend_beside,
+    look,
+    time_label,
+    titled,
+)
+
+Drawing = Callable[[Axes], None]
 
 
 @look()
-def fit_figure(fit: Fit, ax: Axes | None = None, title: str = "") -> Figure:
-    """Panels for each series, its residuals, each step function and each derived value. On `ax`, the first series."""
-    heights = [*(5, 2) * len(fit.curves), *[3] * (len(fit.varying) + len(fit.derived))]
-    axes = [ax] if ax else panels(len(heights), width=9, height=0.48 * sum(heights) / len(heights))
-    if not ax and (grid := axes[0].get_gridspec()):
-        grid.set_height_ratios(heights)
-    end = max(curve["time"].iloc[-1] for curve in fit.curves.values())
-    drawings = [partial(draw, name=k, curve=curve) for k, curve in fit.curves.items() for draw in (_series, _residuals)]
+def fit_figure(fit: Fit, ax: Target = None, title: str = "") -> Figure:
+    """Panels for each series, its residuals, each step function and each derived value. Given axes get no residuals."""
+    drawings = _of_data(fit, residuals=not given(ax)) + _of_estimates(fit, [*fit.varying, *fit.derived])
+    return _column(fit, drawings, ax, title or fit_title(fit))
+
+
+@look()
+def data_figure(fit: Fit) -> Figure:
+    return _column(fit, _of_data(fit, residuals=True), None, "")
+
+
+@look()
+def estimates_figure(fit: Fit, names: Collection[str]) -> Figure:
+    """Some of the step functions and derived values."""
+    return _column(fit, [(4, draw) for _, draw in _of_estimates(fit, names)], None, "")
+
+
+@look()
+def ranking_figure(ranking: pd.DataFrame, ax: Target = None) -> Figure:
+    (ax,) = axes_for(ax, height=max(1.4, 0.45 * len(ranking)))
+    bars = ax.barh(range(len(ranking)), ranking["difference"], color=BLUE, height=0.6)
+    ax.bar_label(bars, [f"{row.difference:.1f}; weight {row.weight:.2f}" for row in ranking.itertuples()], padding=4)
+    ax.set_yticks(range(len(ranking)), [textwrap.fill(str(label), 30) for label in ranking.index])
+    ax.set(title="Fits by AIC, best first", xlabel="AIC above the best")
+    ax.set(xlim=(0, 1.45 * max(ranking["difference"].max(), 2)), ylim=(len(ranking) - 0.5, -0.5))
+    return figure_of(ax)
+
+
+def _of_data(fit: Fit, *, residuals: bool) -> list[tuple[int, Drawing]]:
+    parts = [(5, _series), (2, _residuals)][: 1 + residuals]
+    return [(height, partial(draw, name=k, curve=curve)) for k, curve in fit.curves.items() for height, draw in parts]
+
+
+def _of_estimates(fit: Fit, names: Collection[str]) -> list[tuple[int, Drawing]]:
+    end, drawings = max(curve["time"].iloc[-1] for curve in fit.curves.values()), {}
     for name, levels in fit.varying.items():
         times = np.append(levels["time"], end)
         edges = times if fit.origin is None else Clock(fit.origin, seconds_in(fit.model.time_unit)).date(times)
-        drawings.append(partial(_estimate, name=name, table=pd.concat([levels, levels.tail(1)]), x=edges, steps=True))
-    drawings += [
-        partial(_estimate, name=k, table=table, x=_times(table), steps=False) for k, table in fit.derived.items()
-    ]
-    for panel, draw in zip(axes, drawings, strict=False):
+        drawings[name] = partial(_estimate, name=name, table=pd.concat([levels, levels.tail(1)]), x=edges, steps=True)
+    for name, table in fit.derived.items():
+        drawings[name] = partial(_estimate, name=name, table=table, x=_times(table), steps=False)
+    return [(3, drawings[name]) for name in names]
+
+
+def _column(fit: Fit, drawings: list[tuple[int, Drawing]], ax: Target, title: str) -> Figure:
+    """Each drawing comes with its height."""
+    heights = [height for height, _ in drawings]
+    axes = axes_for(ax, len(heights), width=9, height=0.48 * sum(heights) / len(heights))
+    if ax is None and (grid := axes[0].get_gridspec()):
+        grid.set_height_ratios(heights)
+    for panel, (_, draw) in zip(axes, drawings, strict=False):
         draw(panel)
-    axes[0].set_title(title or f"{fit.model.name} fitted to {' and '.join(fit.curves)}")
+    titled(axes[0], title)
     axes[-1].set_xlabel(time_label(fit.model.time_unit) if fit.origin is None else "date")
     return figure_of(axes[0])
 
@@ -51,7 +104,7 @@ def _series(ax: Axes, name: str, curve: pd.DataFrame) -> None:
     ax.fill_between(x, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% of data")
     ax.plot(x, observed, ".", color=INK, markersize=3 if len(x) > 60 else 7, label="data")
     ax.plot(x, trend, color=BLUE, linewidth=1.8, label="model")
-    ax.set_ylabel(name)
+    ax.set_ylabel(textwrap.fill(name, 28))
     ax.ticklabel_format(axis="y", scilimits=(-4, 9))
     legend_beside(ax)
 

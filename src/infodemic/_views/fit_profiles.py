@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
 from infodemic._inference.result import Fit
-from infodemic._views.style import BLUE, GREY, look
+from infodemic._views.style import BLUE, GREY, look, new_figure
 
 _COLUMNS, _MOST_PANELS = 4, 24
 
@@ -14,7 +14,7 @@ _COLUMNS, _MOST_PANELS = 4, 24
 def profile_figure(fit: Fit) -> Figure:
     profiles = list(fit.profiles.items())[:_MOST_PANELS]
     rows, columns = -(-len(profiles) // _COLUMNS), min(len(profiles), _COLUMNS)
-    figure = Figure(figsize=(max(2.6 * columns + 0.4, 5.6), 2.1 * rows + 0.6))
+    figure = new_figure(max(2.6 * columns + 0.4, 5.6), 2.1 * rows + 0.6)
     for i, (name, profile) in enumerate(profiles):
         ax, threshold = figure.add_subplot(rows, columns, i + 1), profile["threshold"].iloc[0]
         shown = profile[profile["deviance"] < 100 * threshold].drop_duplicates("value")

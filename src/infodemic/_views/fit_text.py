@@ -10,9 +10,15 @@ from infodemic._inference.result import Fit
 from infodemic._views.text import table
 
 
+def fit_title(fit: Fit) -> str:
+    *first, last = fit.curves
+    series = f"{len(fit.curves)} series" if len(first) > 3 else f"{', '.join(first)} and {last}" if first else last
+    return f"{fit.model.name} fitted to {series}"
+
+
 def summarise_fit(fit: Fit, truth: Mapping[str, float] | None = None) -> str:
     zero = "" if fit.origin is None else f"; time 0 is {str(fit.origin).removesuffix('T00:00:00')}"
-    blocks = [f"{fit.model.name} fitted to {' and '.join(fit.curves)}{zero}"]
+    blocks = [fit_title(fit) + zero]
     rows = [
         [
             f"{name}(0)" if name in fit.model.states else name,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from infodemic._inference.forecasting.results import Backtest, Forecast
-from infodemic._views.style import BLUE, INK, figure_of, legend_beside, look, panels
+from infodemic._views.style import BLUE, INK, Target, axes_for, figure_of, legend_beside, look, titled
 
 _WEEKS_SHOWN = 16
 _MOST_REGIONS = 24
@@ -14,12 +14,12 @@ _BANDS = (0.025, 0.1, 0.25)
 
 
 @look()
-def forecast_figure(result: Forecast) -> Figure:
+def forecast_figure(result: Forecast, ax: Target = None) -> Figure:
     """A panel for each region. Of a backtest's forecasts, only so many as do not overlap."""
     regions = list(result.quantiles.groupby("location", sort=False))
-    shown = regions[:_MOST_REGIONS]
-    axes = panels(len(shown), width=9, height=3.4 if len(shown) == 1 else 2.0, sharex=False)
-    for ax, (place, rows) in zip(axes, shown, strict=True):
+    count = min(len(regions), _MOST_REGIONS)
+    axes = axes_for(ax, count, width=9, height=3.4 if count == 1 else 2.0, sharex=False)
+    for ax, (place, rows) in zip(axes, regions, strict=False):
         fans = [fan for _, fan in rows.groupby("reference_date")][:: rows["horizon"].max()]
         seen = result.observed[result.observed["location"] == place]
         earlier = int((seen["target_end_date"] < rows["target_end_date"].min()).sum())
@@ -27,16 +27,16 @@ def forecast_figure(result: Forecast) -> Figure:
         for fan in fans:
             _fan(ax, fan, seen, labelled=fan is fans[0])
         ax.plot(seen["target_end_date"], seen["value"], ".-", color=INK, linewidth=0.8, label="data")
-        title = f"{result.model}: weekly {rows['target'].iloc[0]} in {place}"
+        title = f"{result.model}: weekly {rows['target'].iloc[0]}" + f" in {place}" * (place != "all")
         if isinstance(result, Backtest):
             title += f", relative WIS {result.regions.loc[place, 'relative_wis']:.2f}"
             # One wide fan must not flatten the data.
             ax.set_ylim(top=min(ax.get_ylim()[1], seen["value"].max() + np.ptp(seen["value"])))
-        ax.set_title(title)
+        titled(ax, title)
         ax.set_ylabel(rows["target"].iloc[0])
         ax.ticklabel_format(axis="y", scilimits=(-4, 9))
     legend_beside(axes[0])
-    left_out = len(regions) - len(shown)
+    left_out = len(regions) - len(axes)
     axes[-1].set_xlabel("end of week" + f" ({left_out} more regions are not drawn)" * bool(left_out))
     return figure_of(axes[0])
 

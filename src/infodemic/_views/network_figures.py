@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from infodemic._data.networks.degrees import Degrees
 from infodemic._data.networks.graph import Network
 from infodemic._views.network_text import distributions
-from infodemic._views.style import PALETTE, figure_of, legend_beside, look, panels, titled
+from infodemic._views.style import PALETTE, Target, axes_for, figure_of, legend_beside, look, titled
 
 
 @look()
-def degree_figure(network: Network | Degrees) -> Figure:
+def degree_figure(network: Network | Degrees, ax: Target = None) -> Figure:
     """The share of nodes that have at least each degree. A power law is a straight line."""
-    (ax,) = panels(height=3.4)
+    (ax,) = axes_for(ax, height=3.4)
     for (name, (degrees, shares)), colour in zip(distributions(network).items(), PALETTE, strict=False):
         values, group = np.unique(degrees, return_inverse=True)
         tail = np.cumsum(np.bincount(group, shares)[::-1])[::-1]

@@ -1,4 +1,7 @@
-"""Figures of the share of misinformation and of cascades."""
+"""Figures of the share of misinformation, of cascades and of classifiers."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -7,17 +10,32 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from infodemic._data.series import Series
+from infodemic._posts.classifier import Classifier
 from infodemic._posts.correlation import KINDS
+from infodemic._posts.rates import Errors, wilson
+from infodemic._posts.scores import THRESHOLD
 from infodemic._posts.share import Share
 from infodemic._views.posts_text import share_numbers
-from infodemic._views.style import BLUE, GREEN, GREY, INDIGO, RED, figure_of, look, panels
+from infodemic._views.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INDIGO,
+    RED,
+    Target,
+    axes_for,
+    figure_of,
+    legend_beside,
+    look,
+    titled,
+)
 
 
 @look()
-def share_figure(result: Share) -> Figure:
+def share_figure(result: Share, ax: Target = None) -> Figure:
     """The share over time; with cases, Figure 5 of Dhiman et al., and the correlation by lag below it."""
     periods = share_numbers(result)
-    ax, *below = panels(1 + (result.correlations is not None), sharex=False)
+    ax, *below = axes_for(ax, 1 + (result.correlations is not None), sharex=False)
     time = periods["time"].values
     ax.fill_between(time, periods["low"], periods["high"], color=RED, alpha=0.2, linewidth=0)
     known = np.pad(periods["posts"].values > 0, 1)
@@ -35,7 +53,7 @@ def share_figure(result: Share) -> Figure:
         beside.set_ylabel(f"new cases a {result.by} (dashed)", color=BLUE)
         beside.set_ylim(bottom=0)
         beside.spines["right"].set_visible(True)
-    if result.correlations is not None:
+    if below:
         _draw_lags(below[0], result.correlations, f"{result.by}s")
     return figure_of(ax)
 
@@ -53,9 +71,44 @@ def _draw_lags(ax: Axes, correlations: pd.DataFrame, unit: str) -> None:
 
 
 @look()
-def cascade_figure(curve: Series) -> Figure:
-    ax = panels()[0]
+def cascade_figure(curve: Series, ax: Target = None) -> Figure:
+    ax = axes_for(ax)[0]
     ax.plot(curve.time, curve.value, color=RED, marker=".", markersize=3, linewidth=1.2)
     ax.set(xlabel="hours since the first post", ylabel="spreaders so far", xlim=(0, None), ylim=(0, None))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    return figure_of(ax)
+
+
+def classifier_figure(classifier: Classifier, ax: Target = None) -> Figure:
+    return scores_figure(classifier.about, ax)
+
+
+@look()
+def scores_figure(result: Mapping[str, Any], ax: Target = None) -> Figure:
+    """How often each kind of post is classified rightly."""
+    (ax,), scores = axes_for(ax, height=1.5), result["scores"]
+    errors = Errors(**scores["counts"])
+    kinds = {
+        "misinformation": (errors.caught, errors.misinformation, RED),
+        "reliable": (errors.reliable - errors.false_alarms, errors.reliable, BLUE),
+    }
+    for row, (right, posts, colour) in enumerate(kinds.values()):
+        ax.hlines(row, *wilson(right, posts), color=colour, linewidth=4, alpha=0.3)
+        ax.plot(right / posts, row, "o", color=colour, clip_on=False)
+    ax.set_yticks([0, 1], [f"{kind}\n{right:,} of {posts:,}" for kind, (right, posts, _) in kinds.items()])
+    ax.set(xlabel="share of posts classified rightly, with 95% interval", ylim=(1.6, -0.6))
+    ax.set_xlim(right=1)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    titled(ax, f"Weighted F1 {scores['weighted_f1']:.3f}")
+    return figure_of(ax)
+
+
+@look()
+def classified_figure(posts: pd.DataFrame, ax: Target = None) -> Figure:
+    (ax,), chances = axes_for(ax), posts["p_misinformation"].dropna()
+    sides = [chances[chances < THRESHOLD], chances[chances >= THRESHOLD]]
+    labels = [f"not flagged: {len(sides[0]):,}", f"flagged: {len(sides[1]):,}"]
+    ax.hist(sides, bins=20, range=(0, 1), stacked=True, color=[BLUE, RED], label=labels, edgecolor="white")
+    ax.set(xlabel="resemblance to labelled misinformation (probability)", ylabel="posts", xlim=(0, 1))
+    legend_beside(ax)
     return figure_of(ax)

@@ -4,15 +4,27 @@ import math
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from infodemic._errors import InputError
 from infodemic._model.declaration import ONLY_LAYER
-from infodemic._model.model import Model
+from infodemic._model.model import Model, from_entry
+from infodemic._model.toml_file import parse_toml
 from infodemic._views.run_text import courses
 from infodemic._views.strata import overall, panel_groups, stratum_colours
-from infodemic._views.style import INK, colours, figure_of, legend_beside, look, panels, time_label, titled
+from infodemic._views.style import (
+    INK,
+    Target,
+    axes_for,
+    colours,
+    figure_of,
+    given,
+    legend_beside,
+    look,
+    new_figure,
+    time_label,
+    titled,
+)
 
 _MOST_PANELS = 12
 
@@ -28,16 +40,37 @@ def _groups(model: Model, run: xr.Dataset) -> list[tuple[str, list[str]]]:
     return groups + [(name, [name]) for name in others]
 
 
+def _shown(model: Model, run: xr.Dataset, ax: Target) -> list[tuple[str, list[str]]]:
+    """The groups, less what was dropped from the result. A lone given axis takes the states of all layers."""
+    groups = [(label, [name for name in names if name in run]) for label, names in _groups(model, run)]
+    groups = [(label, names) for label, names in groups if names]
+    if not groups:
+        raise InputError(f"this result holds no state or observable of model '{model.name}'. Plot the whole of it.")
+    states = [name for _, names in groups for name in names if name in model.states]
+    if len(given(ax)) == 1 and not model.strata and len(states) > len(groups[0][1]):
+        return [("value", states)]
+    return groups[:_MOST_PANELS]
+
+
+def stored_run_figure(result: xr.Dataset, ax: Target = None) -> Figure:
+    """A run or a sweep, or a selection from one, by the model that it carries."""
+    model = from_entry(parse_toml(result.attrs["model_toml"], "the result's model"), quiet=True)
+    spans = {dim for name, values in result.items() if "_by_" not in str(name) for dim in values.dims}
+    if "time" in spans and not any(result.sizes[dim] > 1 for dim in spans - {"time", "run"}):
+        return time_course(model, result.squeeze(list(spans - {"time", "run"})), ax)
+    return sweep_figure(model, result, ax)
+
+
 @look()
-def time_course(model: Model, run: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """A panel for each layer and each observable or, on a given `ax`, just the states.
+def time_course(model: Model, run: xr.Dataset, ax: Target = None) -> Figure:
+    """A panel for each layer and each observable or, on one given axis, just the states.
 
     An ensemble is drawn as its mean, in a band that holds 95% of the runs.
     """
-    groups = [("value", list(model.states))] if ax else _groups(model, run)[:_MOST_PANELS]
-    axes = [ax] if ax else panels(len(groups), height=3.2 if len(groups) == 1 else 1.9)
+    groups = _shown(model, run, ax)
+    axes = axes_for(ax, len(groups), height=3.2 if len(groups) == 1 else 1.9)
     palette, values = colours(model.states) | stratum_colours(model), courses(run)
-    for panel, (label, names) in zip(axes, groups, strict=True):
+    for panel, (label, names) in zip(axes, groups, strict=False):
         for name in names:
             if len(values[name]) > 1:
                 band = np.quantile(np.nan_to_num(values[name]), [0.025, 0.975], axis=0)
@@ -60,37 +93,43 @@ def time_course(model: Model, run: xr.Dataset, ax: Axes | None = None) -> Figure
 
 
 @look()
-def sweep_figure(model: Model, grid: xr.Dataset) -> Figure:
+def sweep_figure(model: Model, grid: xr.Dataset, ax: Target = None) -> Figure:
     """Curves against one dimension, or a map of each state over two."""
-    dims = [str(dim) for dim in grid[model.states[0]].dims if grid.sizes[dim] > 1]
+    groups = _shown(model, grid, ax)
+    dims = [str(dim) for dim in grid[groups[0][1][0]].dims if grid.sizes[dim] > 1]
     if not 1 <= len(dims) <= 2:
-        raise InputError(f"a figure shows 1 or 2 dimensions, and this sweep has {len(dims)}. Write .csv or .nc.")
+        raise InputError(
+            f"a figure shows 1 or 2 dimensions, and this sweep has {len(dims)}. Select fewer, or write a table."
+        )
     grid = grid.squeeze()
-    when = "" if "time" in dims else f" at t = {float(grid['time']):g}"
+    when = "" if "time" in dims or "time" not in grid.coords else f" at t = {float(grid['time']):g}"
     palette = colours(model.states) | stratum_colours(model)
     if len(dims) == 1:
-        groups = _groups(model, grid)[:_MOST_PANELS]
-        axes = panels(len(groups), height=3.2 if len(groups) == 1 else 1.9)
-        for ax, (label, names) in zip(axes, groups, strict=True):
+        axes = axes_for(ax, len(groups), height=3.2 if len(groups) == 1 else 1.9)
+        for panel, (label, names) in zip(axes, groups, strict=False):
             for name in names:
-                ax.plot(grid[dims[0]], grid[name], label=name, color=palette.get(name, INK))
-            ax.set_ylabel(label)
+                panel.plot(grid[dims[0]], grid[name], label=name, color=palette.get(name, INK))
+            panel.set_ylabel(label)
             if names != [label]:
-                legend_beside(ax)
+                legend_beside(panel)
         axes[0].set_title(model.name + when)
         axes[-1].set_xlabel(dims[0])
         return figure_of(axes[0])
     totals = [name for layer in model.strata.layers.values() for name in layer] if model.strata else []
-    shown = overall(model, [*totals, *model.states, *model.observables])[:_MOST_PANELS]
-    columns = min(len(shown), 3)
-    rows = math.ceil(len(shown) / columns)
-    figure = Figure(figsize=(3.8 * columns, 0.4 + 2.9 * rows))
-    figure.suptitle(model.name + when)
+    shown = [name for name in overall(model, [*totals, *model.states, *model.observables]) if name in grid]
+    axes = given(ax)
+    if own := not axes:
+        count = min(len(shown), _MOST_PANELS)
+        columns = min(count, 3)
+        rows = math.ceil(count / columns)
+        figure = new_figure(3.8 * columns, 0.4 + 2.9 * rows)
+        figure.suptitle(model.name + when)
+        axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     down, across = dims if "time" in dims else dims[::-1]
-    for place, name in enumerate(shown, 1):
-        ax = figure.add_subplot(rows, columns, place)
+    for panel, name in zip(axes, shown, strict=False):
         values = grid[name].sortby(dims).transpose(down, across)
-        mesh = ax.pcolormesh(values[across], values[down], np.ma.masked_invalid(values), rasterized=True)
-        figure.colorbar(mesh, ax=ax)
-        ax.set(title=name, xlabel=time_label(model.time_unit) if across == "time" else across, ylabel=down)
-    return figure
+        mesh = panel.pcolormesh(values[across], values[down], np.ma.masked_invalid(values), rasterized=True)
+        panel.figure.colorbar(mesh, ax=panel)
+        panel.set(title=name if own else name + when, ylabel=down)
+        panel.set_xlabel(time_label(model.time_unit) if across == "time" else across)
+    return figure_of(axes[0])

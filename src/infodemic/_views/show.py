@@ -64,7 +64,7 @@ def _balance(model: Model, compartment: str) -> str:
     return text.removeprefix(" + ").replace(" - ", "-", text.startswith(" - ")) or "0"
 
 
-def _value(parameter: Parameter) -> str:
+def parameter_value(parameter: Parameter) -> str:
     return cell(parameter.value) + "".join(f", {cell(v)} from t = {cell(t)}" for t, v in parameter.steps)
 
 
@@ -77,7 +77,7 @@ def as_text(model: Model) -> str:
         "Equations": equations,
         "Definitions": [[name, "= " + text] for name, text in model.definitions.items()],
         "Flows": [[name, flow] for name, flow in model.flows.items()],
-        "Parameters": [[name, "= " + _value(p), p.doc] for name, p in model.parameters.items()],
+        "Parameters": [[name, "= " + parameter_value(p), p.doc] for name, p in model.parameters.items()],
         "Initial values": [
             [
                 name,
@@ -108,24 +108,26 @@ def as_text(model: Model) -> str:
     return "\n\n".join(blocks) + "\n"
 
 
-def latex_equations(model: Model) -> list[tuple[str, str]]:
-    """The left and right side of each differential equation, definition and observable."""
+def equation_trees(model: Model) -> list[tuple[str, Expr]]:
+    """The left side, as LaTeX, and the right side of each differential equation, definition and observable."""
     rates: dict[str, Expr] = {}
     for name in model._layer_of:
         terms = [parse(rate) if inward else node("neg", [parse(rate)]) for inward, rate in _terms(model, name)]
         rates[name] = node("add", terms) if terms else ZERO
     rates |= {name: parse(variable.rate) for name, variable in model.variables.items()}
-    rows = [(rf"\frac{{d{{{latex.name(name)}}}}}{{dt}}", latex.formula(rate)) for name, rate in rates.items()]
+    rows = [(rf"\frac{{d{{{latex.name(name)}}}}}{{dt}}", rate) for name, rate in rates.items()]
     named = [*model.definitions.items(), *model.observables.items()]
-    return rows + [(latex.name(name), latex.formula(parse(text))) for name, text in named]
+    return rows + [(latex.name(name), parse(text)) for name, text in named]
 
 
 def as_latex(model: Model) -> str:
-    lines = [f"{left} &= {right}" for left, right in latex_equations(model)]
+    lines = [f"{left} &= {latex.formula(right)}" for left, right in equation_trees(model)]
     for event in model.events.values():
         changes = (rf"{latex.name(k)} \leftarrow {latex.formula(parse(text))}" for k, text in event.set.items())
         lines.append(rf"\text{{when }} {latex.formula(parse(event.when))} &: " + r",\; ".join(changes))
-    rows = [rf"${latex.name(k)}$ & {_value(p)} & {latex.escape(p.doc)} \\" for k, p in model.parameters.items()]
+    rows = [
+        rf"${latex.name(k)}$ & {parameter_value(p)} & {latex.escape(p.doc)} \\" for k, p in model.parameters.items()
+    ]
     rows += [rf"${latex.name(k)}(0)$ & ${latex.number(v)}$ & initial value \\" for k, v in model.initial.items()]
     parts = [
         f"% {latex.escape(model.name)}; needs amsmath",

@@ -143,7 +143,8 @@ def legend_beside(ax: Axes) -> None:
 
 def titled(ax: Axes, title: str) -> None:
     """Matplotlib's own wrapping would read a $ as mathematics."""
-    ax.set_title("\n".join(textwrap.fill(line, 80, max_lines=3) for line in title.splitlines()))
+    letters = max(24, min(80, round(13 * ax.get_position().width * figure_of(ax).get_figwidth())))
+    ax.set_title("\n".join(textwrap.fill(line, letters, max_lines=3) for line in title.splitlines()))
 
 
 def time_label(unit: str) -> str:

@@ -1,0 +1,102 @@
+"""The report on a fit."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from infodemic._data.series import plain_times
+from infodemic._inference.forecasting.results import Forecast
+from infodemic._inference.result import Fit
+from infodemic._inference.study import Source
+from infodemic._studies.attempts import Attempts
+from infodemic._studies.study_file import study_text
+from infodemic._version import __version__
+from infodemic._views import fit_blocks
+from infodemic._views.findings import fit_findings, forecast_finding
+from infodemic._views.fit_text import fit_title
+from infodemic._views.model_blocks import diagram_blocks, equation_blocks
+from infodemic._views.page import Block, code, findings, notes, page, paragraph, table, warning
+
+SECONDS = 4.0  # for each computation beyond the fit
+_DRAWING_SECONDS = 60.0
+
+
+def fit_page(fit: Fit, title: str = "") -> str:
+    outlook = Attempts(SECONDS, "infodemic forecast study.toml")
+    ahead = outlook.run(lambda: _forecast(fit))
+    sections = {
+        "Findings": [
+            *map(warning, fit.warnings),
+            *_guarded(lambda: [findings([*fit_findings(fit), *([forecast_finding(ahead)] if ahead else [])])]),
+            *notes(["In brackets are 95% intervals, which assume that the model is right. See the caveats."]),
+        ],
+        "Data and model": _guarded(lambda: fit_blocks.data_blocks(fit)),
+        "Reproduction number": _guarded(lambda: fit_blocks.reproduction_blocks(fit)),
+        "Forecast": outlook.section(_guarded(lambda: fit_blocks.forecast_blocks(ahead)) if ahead else None),
+        "Estimates": _guarded(lambda: fit_blocks.estimate_blocks(fit)),
+        "Diagnostics": _guarded(lambda: fit_blocks.diagnostic_blocks(fit)),
+        "Caveats": fit_blocks.caveat_blocks(fit),
+        "The model": _guarded(lambda: diagram_blocks(fit.model) + equation_blocks(fit.model)),
+        "To repeat it": _to_repeat(fit),
+    }
+    return page(title or fit_title(fit), _subtitle(fit), sections)
+
+
+def _guarded(blocks: Callable[[], list[Block]]) -> list[Block]:
+    attempts = Attempts(_DRAWING_SECONDS, "infodemic.plot")
+    return attempts.section(attempts.run(blocks, "Not shown"))
+
+
+def _forecast(fit: Fit) -> Forecast:
+    """As the fit's study file would give it."""
+    from infodemic._studies.forecast import forecast  # it imports the fit, which writes this report
+
+    study = fit._study
+    data = {name: {"source": source.read(name), "noise": source.noise} for name, source in study.data.items()}
+    settings = {name: getattr(study, name) for name in ("population", "from_", "to", "estimate", "varying")}
+    return forecast(study.model, data=data, rng=study.seed, workers=1, **settings)
+
+
+def _span(fit: Fit, names: list[str]) -> str:
+    ends = [fit.curves[name]["time" if fit.origin is None else "date"].to_numpy()[[0, -1]] for name in names]
+    firsts, lasts = zip(*map(plain_times, ends), strict=True)
+    return f"t = {min(firsts):g} to {max(lasts):g}" if fit.origin is None else f"{min(firsts)} to {max(lasts)}"
+
+
+def _subtitle(fit: Fit) -> str:
+    sources = fit._study.data
+    columns = dict.fromkeys(source.kept.name if source.kept else name for name, source in sources.items())
+    regions = dict.fromkeys(f" in {one.options['region']}" for one in sources.values() if "region" in one.options)
+    return f"Data: {', '.join(columns)}{','.join(regions)}, {_span(fit, list(fit.curves))}"
+
+
+def _beside(fit: Fit) -> dict[str, Source]:
+    """The sources as if they lay beside the study file, so that a shared page tells nothing of its author's folders."""
+    sources = fit._study.data
+    folders = [Path(one.location.partition("#")[0]).absolute().parent for one in sources.values() if one.location]
+    home = os.path.commonpath(folders) if len({folder.anchor for folder in folders}) == 1 else None
+    moved = {}
+    for name, source in sources.items():
+        if source.location is None:
+            options = {"cumulative": source.read(name).cumulative}
+            moved[name] = replace(source, source=f"data-{name}.csv", options=options)
+        elif Path(source.location).parent == Path() or home is None:
+            moved[name] = source
+        else:
+            moved[name] = replace(source, source=os.path.relpath(source.location, home))
+    return moved
+
+
+def _to_repeat(fit: Fit) -> list[Block]:
+    sources = _beside(fit)
+    rows = [
+        [name, source.location, f"{len(fit.curves[name]):,}", _span(fit, [name])] for name, source in sources.items()
+    ]
+    text = f"With infodemic {__version__}, run this in the fit's folder, or save the study file below beside the data."
+    return [
+        table(["Series", "Source", "Values", "Span"], rows),
+        paragraph(f"{text} The seed is {fit._study.seed}."),
+        code("infodemic fit study.toml"),
+        code(study_text(replace(fit._study, data=sources), Path()), "study.toml"),
+    ]

@@ -1,0 +1,84 @@
+"""The one call that writes a report."""
+
+import os
+import re
+from collections.abc import Mapping
+from itertools import count
+from pathlib import Path
+
+from infodemic._catalog import ModelLike, load, models
+from infodemic._errors import InputError, listing
+from infodemic._files import write_text
+from infodemic._inference.result import Fit
+from infodemic._inference.stored import MANIFEST
+from infodemic._studies.study_file import read_study_file
+from infodemic._views.export import check_target
+
+
+def report(
+    model: ModelLike | Fit,
+    *,
+    vary: Mapping[str, tuple[float, float]] | None = None,
+    until: float | None = None,
+    population: float | None = None,
+    time: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write one HTML page that needs no network, and give its path. Without `out` it is a new file here.
+
+    `model` is a model, a `Fit`, a fit's folder, or a study file, which is fitted first. For a model, `until` and
+    `population` set the time course, `vary` the bifurcation diagram, and `time` the moment at which rates that change
+    are analysed. A section that cannot be computed, or would take too long, says why in its place.
+    """
+    if out is not None:
+        check_target(Path(out), [".html"])
+    if is_about_a_fit(model):
+        from infodemic._studies.fit_report import fit_page
+
+        options = {"vary": vary, "until": until, "population": population, "time": time}
+        if given := [f"--{name}" for name, value in options.items() if value is not None]:
+            raise not_for_a_fit(given)
+        fitted = _fit(model)
+        name, text = f"{fitted.model.name}-fit", fit_page(fitted)
+    else:
+        from infodemic._studies.model_report import model_page
+
+        assert not isinstance(model, Fit)
+        loaded = load(model)
+        name, text = loaded.name, model_page(loaded, until=until, vary=vary, population=population, time=time)
+    path = _new_file(name) if out is None else Path(out)
+    write_text(path, text)
+    return path
+
+
+def is_about_a_fit(model: object) -> bool:
+    if not isinstance(model, str | os.PathLike):
+        return isinstance(model, Fit)
+    path = Path(model)
+    if path.suffix.lower() == ".toml":
+        return read_study_file(path) is not None
+    built_in = isinstance(model, str) and model in [entry["name"] for entry in models()]
+    # A folder may be named after a model, as `fit sir --out sir` would have it.
+    return (path / MANIFEST).exists() if built_in else os.path.isdir(path)  # noqa: PTH112 (never raises)
+
+
+def not_for_a_fit(options: list[str]) -> InputError:
+    return InputError(
+        f"{listing(options)}: this is for a report on a model, and a fit is shown as it is. Leave it out, "
+        "or report on the fitted-model.toml in the fit's folder."
+    )
+
+
+def _fit(source: ModelLike | Fit) -> Fit:
+    from infodemic._studies.fit import fit
+    from infodemic._studies.stored import load_result
+
+    if isinstance(source, Fit):
+        return source
+    assert isinstance(source, str | os.PathLike)
+    return load_result(source) if Path(source).is_dir() else fit(source)
+
+
+def _new_file(name: str) -> Path:
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] + "-report"
+    return next(path for n in count(1) if not (path := Path(f"{stem}{f'-{n}' * (n > 1)}.html")).exists())

@@ -1,0 +1,97 @@
+"""What a report on a model shows when the user has not said: how long a run, and which parameter over what range."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from infodemic._analysis.field import Range
+from infodemic._analysis.invasion import thresholds
+from infodemic._engine.integrator import Array
+from infodemic._errors import ComputationError, InfodemicError
+from infodemic._model.expression import TIME, names_in, walk
+from infodemic._model.model import Model
+from infodemic._model.parser import COMPARISONS
+from infodemic._simulation.simulate import simulate
+
+USUAL_LENGTH = 100.0
+_DECADES = range(-1, 7)
+_POINTS = 2000
+_SWINGS = 4
+_MOST_TRIED = 4
+
+
+def telling_length(model: Model) -> float:
+    """The shortest round time by which the run has settled or swung a few times, and all that is timed has happened."""
+    least = 1.25 * max(_timed(model), default=0.0)
+    usual = max(USUAL_LENGTH, _rounded(least, math.ceil))
+    for end in (10.0**power for power in _DECADES if 10.0**power >= least):
+        try:
+            run = simulate(model, times=np.linspace(0, end, _POINTS + 1))
+        except ComputationError:
+            return min(usual, end / 10)
+        values = np.array([run[name].values for name in model.states])
+        if np.abs(values).max() > 1e6 * max(np.abs(values[:, 0]).max(), 1):
+            return min(usual, end / 10)
+        for part in (0.15, 0.2, 0.3, 0.5, 0.7, 1):
+            if part * end >= least and _has_told(values[:, : round(part * _POINTS) + 1]):
+                return float(f"{part * end:.2g}")
+    return usual
+
+
+def _timed(model: Model) -> Iterator[float]:
+    """The times of steps, and those that t is compared with."""
+    yield from (time for parameter in model.parameters.values() for time, _ in parameter.steps)
+    equations = model._equations
+    for part in walk([*equations.rates.values(), *(when for when, _ in equations.events.values())]):
+        for side in part.args if part.op in COMPARISONS and TIME in part.args else ():
+            if side.op == "number":
+                yield side.value
+            elif side.op == "name" and side.value in model.parameters:
+                yield model.parameters[side.value].value
+
+
+def _has_told(values: Array) -> bool:
+    moving = [row for row in values if np.ptp(row) > 1e-9 * np.abs(row).max()]
+    if any(len(find_peaks(row, prominence=0.02 * np.ptp(row))[0]) >= _SWINGS for row in moving):
+        return True
+    return bool(moving) and all(np.ptp(row[-len(row) // 4 :]) < 0.02 * np.ptp(row) for row in moving)
+
+
+def _rounded(value: float, way: Callable[[float], int]) -> float:
+    """To one digit, by `math.floor` or `math.ceil`."""
+    unit = 10.0 ** math.floor(math.log10(abs(value) or 1))
+    return float(f"{way(round(value / unit, 9)) * unit:.2g}")
+
+
+def likely_ranges(model: Model, time: float | None) -> Iterator[tuple[str, Range]]:
+    """Parameters worth varying, those that make new cases first, with a range about their value and threshold."""
+    equations = model._equations
+    new = [part.rate for c in model.contagions.values() for part in equations.transitions if part.flow in c.new]
+    in_rates = set(names_in(*equations.rates.values()))
+    spreading = [name for rate in new for name in model.parameters if name in in_rates & set(names_in(rate))]
+    names = dict.fromkeys([*spreading, *(name for name in model.parameters if name in in_rates)])
+    for name in list(names)[:_MOST_TRIED]:
+        yield name, _range(model, name, time)
+
+
+def _range(model: Model, name: str, time: float | None) -> Range:
+    value, bounds = model.parameters[name].value, model.parameters[name].bounds
+    marks = [value]
+    with suppress(InfodemicError):
+        marks += [c for entry in thresholds(model, critical=name, time=time) if (c := entry.critical[name])]
+    marks = [mark for mark in marks if mark]
+    if not marks:
+        return bounds or (-1.0, 1.0)
+    if min(marks) < 0:
+        reach = _rounded(2 * max(map(abs, marks)), math.ceil)
+        low, high = -reach, reach
+    else:
+        # At 0 itself a model often degenerates.
+        high = _rounded(2 * max(marks), math.ceil)
+        low = _rounded(min(high / 20, min(marks) / 2), math.floor)
+    if bounds and bounds[0] <= min(marks) and max(marks) <= bounds[1]:
+        return max(low, bounds[0]), min(high, bounds[1])
+    return low, high

@@ -1,0 +1,108 @@
+"""A fit's tables and figures as parts of a page."""
+
+import numpy as np
+
+from infodemic._data.series import plain_times
+from infodemic._inference.forecasting.results import Forecast
+from infodemic._inference.result import Fit
+from infodemic._views.findings import estimate_label, share_covered
+from infodemic._views.fit_figure import data_figure, estimates_figure
+from infodemic._views.fit_profiles import profile_figure
+from infodemic._views.forecast_figure import forecast_figure
+from infodemic._views.page import Block, amount, image, notes, paragraph, table, warning
+
+
+def data_blocks(fit: Fit) -> list[Block]:
+    caption = "Each series against the fitted model. The residuals, below it, should scatter evenly within their band."
+    return [image(data_figure(fit), caption)]
+
+
+def reproduction_blocks(fit: Fit) -> list[Block]:
+    if not fit.derived:
+        if not fit.model.contagions:
+            return notes(["The model declares no contagion, so it has no reproduction number."])
+        return notes(["None is shown: the fit estimated nothing that decides one, or it has no finite value."])
+    caption = "The effective reproduction number R: above 1, cases multiply."
+    if any(name.startswith("effect(") for name in fit.derived):
+        caption += " An effect is the ratio of R to what it would be at that moment without the other contagion."
+    return [image(estimates_figure(fit, list(fit.derived)), caption)]
+
+
+def estimate_blocks(fit: Fit) -> list[Block]:
+    meanings = dict.fromkeys(fit.model.states, "initial value") | {k: p.doc for k, p in fit.model.parameters.items()}
+    rows = [
+        [
+            estimate_label(fit, name),
+            amount(estimate.value, 4),
+            f"{amount(estimate.low, 4)} to {amount(estimate.high, 4)}" if estimate.identified else "not identified",
+            meanings.get(name, ""),
+        ]
+        for name, estimate in fit.estimates.items()
+    ]
+    header = ["Unknown", "Estimate" if fit.posterior is None else "Median", "95% interval", "Meaning"]
+    blocks = [table(header, rows)] if rows else []
+    if fit.varying:
+        blocks.append(image(estimates_figure(fit, list(fit.varying)), "What was allowed to change over time."))
+    estimated = {*fit.estimates, *fit.varying}
+    fixed = [f"{name} = {p.value:.4g}" for name, p in fit.model.parameters.items() if name not in estimated]
+    fixed += (
+        [f"population = {amount(fit.population)}"]
+        if fit.population and "population" not in meanings | dict(fit.estimates)
+        else []
+    )
+    return blocks + notes([f"Assumed, and held fixed: {', '.join(fixed)}."] * bool(fixed))
+
+
+def forecast_blocks(result: Forecast) -> list[Block]:
+    wide = result.quantiles.pivot(index="target_end_date", columns="output_type_id", values="value")
+    rows = [
+        [
+            end,
+            amount(week[0.5]),
+            *(f"{amount(week[a])} to {amount(week[b])}" for a, b in ((0.25, 0.75), (0.025, 0.975))),
+        ]
+        for end, (_, week) in zip(plain_times(wide.index.to_numpy()), wide.iterrows(), strict=True)
+    ]
+    method = "The forecast learns from the same data afresh, week by week, so it need not continue the fitted curve."
+    return [
+        image(forecast_figure(result), "The last weeks of data, and the forecast with its central intervals."),
+        table(["Week ending", "Median", "50% interval", "95% interval"], rows),
+        *notes([f"{method} infodemic backtest measures how good such forecasts have been.", *result.notes[-1:]]),
+    ]
+
+
+def diagnostic_blocks(fit: Fit) -> list[Block]:
+    rows = [
+        [
+            name,
+            f"{len(curve):,}",
+            fit.noise[name]["kind"],
+            f"{fit.relative_error[name]:.1%}",
+            f"{share_covered(curve):.0%}",
+            f"{fit.autocorrelation[name]:.2f}" if name in fit.autocorrelation else "",
+        ]
+        for name, curve in fit.curves.items()
+    ]
+    search = "converged" if fit.converged else "did not converge"
+    blocks = [
+        paragraph(f"The search {search}. The log-likelihood is {fit.log_likelihood:.2f}, and the AIC {fit.aic:.2f}."),
+        table(["Series", "Values", "Noise", "Relative error", "In the 95% band", "Residuals' correlation"], rows),
+    ]
+    if (chains := fit.diagnostics) is not None:
+        sizes = np.minimum(chains["ess_bulk"], chains["ess_tail"])
+        rows = [
+            [name, f"{r:.3f}", f"{n:,.0f}"] for name, r, n in zip(chains.index, chains["r_hat"], sizes, strict=True)
+        ]
+        blocks.append(table(["Posterior of", "R-hat", "Effective sample size"], rows))
+    if fit.profiles:
+        blocks.append(image(profile_figure(fit), "A curve that stays below the line on one side sets no limit there."))
+    return blocks
+
+
+def caveat_blocks(fit: Fit) -> list[Block]:
+    source = "the likelihood" if fit.posterior is None else "the posterior"
+    text = (
+        f"The intervals come from {source}. They assume that the model, its fixed values and its noise are right, so "
+        "they leave out error in those. That a model follows the data does not show that its mechanism is the true one."
+    )
+    return [*map(warning, fit.warnings), paragraph(text), *notes(fit.notes)]

@@ -1,0 +1,104 @@
+"""A model's declaration as parts of a page: its diagram, equations and values."""
+
+from collections.abc import Iterable
+
+from latex2mathml.converter import convert
+from markupsafe import Markup
+
+from infodemic._errors import InputError
+from infodemic._model.entry import Entry
+from infodemic._model.expression import Expr, node
+from infodemic._model.model import Model, from_entry
+from infodemic._model.parser import parse
+from infodemic._model.parts import Parameter
+from infodemic._views import latex
+from infodemic._views.diagram import flow_diagram
+from infodemic._views.page import Block, fragment, image, notes, paragraph, table
+from infodemic._views.show import equation_trees, parameter_value
+from infodemic._views.strata import strata_sections
+from infodemic._views.text import cell
+
+_MOST_EQUATIONS = 150
+_MOST_STEPS = 6
+
+
+def math(source: str) -> Markup:
+    """MathML from this package's own LaTeX, in which the user's only words are names, which hold no markup."""
+    return Markup(convert(source).replace('display="inline"', 'displaystyle="true"', 1))
+
+
+def typeset(name: str) -> Markup:
+    return math(latex.name(name))
+
+
+def terms(tree: Expr, relation: str = "=") -> list[Markup]:
+    """A relation and a formula, in pieces between which a line may end."""
+    first, *others = map(latex.formula, [node("add", [term]) for term in tree.args] if tree.op == "add" else [tree])
+    pieces = [f"{relation} {first}", *(t if t[0] == "-" else f"+ {t}" for t in others)]
+    return [math("{}" + piece) for piece in pieces]
+
+
+def equation_block(rows: Iterable[tuple[Markup | str, list[Markup]]]) -> Block:
+    return Block("equations", (list(rows),))
+
+
+def _undivided(model: Model) -> Model:
+    """Strata repeat one structure, which is clearer when shown once."""
+    if model.strata is None:
+        return model
+    return from_entry(Entry({key: part for key, part in model.strata.declared.items() if key != "strata"}), quiet=True)
+
+
+def diagram_blocks(model: Model) -> list[Block]:
+    caption = "Arrows are flows. In brackets are the states of other rows on which a rate depends."
+    caption += f" Each of the {len(model.strata.population)} strata has these compartments." if model.strata else ""
+    try:
+        return [image(flow_diagram(_undivided(model), titled=False), caption)]
+    except InputError as error:
+        return notes([f"Not drawn: {error}"])
+
+
+def equation_blocks(model: Model) -> list[Block]:
+    plain, remarks = _undivided(model), []
+    trees = equation_trees(plain)
+    blocks = [equation_block((math(left), terms(right)) for left, right in trees[:_MOST_EQUATIONS])]
+    for name, event in list(plain.events.items())[:_MOST_EQUATIONS]:
+        blocks.append(paragraph(Markup("Event {}, when {}:").format(name, math(latex.formula(parse(event.when))))))
+        blocks.append(equation_block((typeset(k), terms(parse(text), r"\leftarrow")) for k, text in event.set.items()))
+    if max(len(trees), len(plain.events)) > _MOST_EQUATIONS:
+        remarks.append(f"Only the first {_MOST_EQUATIONS} equations and events are shown. infodemic show prints all.")
+    if any(rf"\operatorname{{{k}}}" in latex.formula(t) for _, t in trees for k in ("contacts", "own", "share")):
+        if model.strata:
+            remarks.append("These hold in each stratum, and contacts(X) weighs the strata by the contact matrix.")
+        else:
+            remarks.append("Among well-mixed people, contacts(X), own(X) and share(X) are X's share of its layer.")
+    if model.joint:
+        remarks.append("The model tracks every combination of its layers; these equations are each layer's flows.")
+    return blocks + notes(remarks)
+
+
+def _value(parameter: Parameter) -> str:
+    if len(parameter.steps) <= _MOST_STEPS:
+        return parameter_value(parameter)
+    levels = [parameter.value, *(value for _, value in parameter.steps)]
+    return f"{len(levels)} levels, from {min(levels):.4g} to {max(levels):.4g}"
+
+
+def value_blocks(model: Model) -> list[Block]:
+    rows = [[typeset(name), name, _value(parameter), parameter.doc] for name, parameter in model.parameters.items()]
+    blocks = [table(["Symbol", "Parameter", "Value", "Meaning"], rows)] if rows else []
+    layer = {name: f"{k} layer" for name, k in model._layer_of.items() if len(model.layers) > 1}
+    about = layer | {name: variable.doc for name, variable in model.variables.items()}
+    starts = [[name, cell(value), about.get(name, "")] for name, value in model.initial.items()]
+    blocks.append(table(["State", "Initial value", ""], starts))
+    for heading, lines in strata_sections(model).items():
+        if heading == "Strata":
+            blocks.append(table(["Stratum", "Size"], lines))
+        elif heading.startswith("Contacts"):
+            blocks += [paragraph(f"{heading}:"), table(lines[0], lines[1:])]
+    return blocks
+
+
+def notebook_view(model: Model) -> str:
+    heading = Markup("<b>{}</b>{}").format(model.name, f": {model.title}" * bool(model.title))
+    return str(fragment([paragraph(heading), *diagram_blocks(model), *equation_blocks(model)]))
