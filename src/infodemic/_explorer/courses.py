@@ -1,0 +1,133 @@
+"""A panel of the time course, with stochastic runs and an uploaded series behind it."""
+
+from collections.abc import Callable
+
+import numpy as np
+from bokeh.models import ColumnDataSource, DataRange1d
+
+from infodemic._data.series import Series, plain_times
+from infodemic._explorer import defaults
+from infodemic._explorer import widgets as w
+from infodemic._explorer.jobs import Array, Course
+from infodemic._inference.clock import Clock, seconds_in
+from infodemic._model.equations import tally
+from infodemic._model.expression import names_in
+from infodemic._model.model import Model
+from infodemic._views.strata import stratum_colours
+from infodemic._views.style import INK, colours, time_label
+
+_MOST_KEYS = 24
+
+
+def palette(model: Model) -> dict[str, str]:
+    return colours(model.states) | stratum_colours(model)
+
+
+def state_label(model: Model, name: str) -> str:
+    """A compartment is a share if its layer starts at about 1, and otherwise a head count or some other amount."""
+    layer = model._equations.compartments.get(name) or model._layer_of.get(name)
+    return name if layer is None else f"{name} ({_unit(model, layer)})"
+
+
+def _unit(model: Model, layer: str) -> str:
+    initial = model.initial
+    return "share of people" if 0.5 < sum(initial[name] for name in model.layers[layer]) < 1.5 else "amount"
+
+
+def is_count(model: Model, name: str) -> bool:
+    """Whether a quantity is what flowed since the previous output."""
+    observable = model._equations.observables.get(name)
+    return observable is not None and any(tally(flow) in names_in(observable) for flow in model.flows)
+
+
+def on_model_time(series: Series, model: Model, step: float | None) -> tuple[Array, Array, list[str]]:
+    """Times, values and what was done to them. With a `step`, the values become new counts in that much time."""
+    dated = series.time.dtype.kind == "M"
+    clock = Clock(series.time[0], seconds_in(model.time_unit)) if dated else Clock()
+    times, values = clock.time(series.time), series.value
+    notes = [f"Time 0 is {plain_times(series.time[:1])[0]}."] if dated else []
+    if step is not None and len(times) > 1:
+        if series.cumulative:
+            times, values = times[np.isfinite(values)], values[np.isfinite(values)]
+            times, values = times[1:], np.diff(values) / np.diff(times) * step
+            notes.append(f"The running total is drawn as its rise per {_span(model, step)}.")
+        elif (spacing := float(np.median(np.diff(times)))) != step:
+            values = values * step / spacing
+            notes.append(f"Counts per {_span(model, spacing)} are drawn per {_span(model, step)}, as the model's are.")
+    return times, values, notes
+
+
+def _span(model: Model, length: float) -> str:
+    unit = model.time_unit.removesuffix("s") if len(model.time_unit) > 2 else model.time_unit or "time unit"
+    return unit if length == 1 else f"{length:g} {unit}{'s' * (len(unit) > 2)}"
+
+
+class CoursePanel:
+    def __init__(self, name: str, chosen: Callable[[], None]) -> None:
+        self.choice = w.chooser(f"{name}_choice", chosen)
+        self._plot, self._key = w.chart(name, x_range=DataRange1d(range_padding=0)), w.markup(f"{name}_key")
+        self._curves, self._runs = (ColumnDataSource(_lines([]), name=f"{name}_{k}") for k in ("curves", "runs"))
+        self._points = ColumnDataSource({"x": [], "y": []}, name=f"{name}_points")
+        self._plot.multi_line("x", "y", source=self._runs, color="colour", alpha=0.3)
+        self._plot.scatter("x", "y", source=self._points, color=INK, size=4, alpha=0.6)
+        w.tell_on_hover(self._plot, self._plot.multi_line("x", "y", source=self._curves, color="colour", line_width=2))
+        self._series_name: str | None = None
+        self.roots = [self.choice, self._plot, self._key]
+
+    def use(self, model: Model, position: int, keep: bool) -> None:
+        """Shows the model's group at `position`, unless the one chosen can be kept."""
+        self._model, self._groups, self._palette = model, defaults.groups(model), palette(model)
+        self._counts = {name for name in model.observables if is_count(model, name)}
+        self._layers = {k: layer for layer, names in (model.strata or model).layers.items() for k in names}
+        w.offer(self.choice, self._groups, list(self._groups)[min(position, len(self._groups) - 1)], keep)
+
+    @property
+    def names(self) -> list[str]:
+        return self._groups.get(self.choice.value, [])
+
+    @property
+    def shows_counts(self) -> bool:
+        return bool(self._counts.intersection(self.names))
+
+    def show(self, course: Course | None) -> None:
+        self._curves.data = self._data(course)
+        if course is not None and self.names:
+            w.label_axes(self._plot, time_label(self._model.time_unit), self._label(course.step))
+        self._write_key()
+
+    def show_runs(self, runs: Course | None) -> None:
+        if runs is not None or self._runs.data["x"]:
+            self._runs.data = self._data(runs)
+
+    def show_series(self, name: str | None, times: Array, values: Array) -> None:
+        self._series_name, self._points.data = name, {"x": times, "y": values}
+        self._write_key()
+
+    def _label(self, step: float) -> str:
+        first, chosen = self.names[0], self.choice.value
+        if self.shows_counts:
+            return f"{chosen} per {_span(self._model, step)}"
+        if layer := self._layers.get(first) or self._model._layer_of.get(first):
+            return _unit(self._model, layer) if len(self.names) > 1 else f"{first} ({_unit(self._model, layer)})"
+        return "value" if chosen == "all variables" else chosen
+
+    def _write_key(self) -> None:
+        keys = [w.line_key(name, self._palette.get(name, INK)) for name in self.names[:_MOST_KEYS]]
+        self._key.text = "".join(keys) + (w.point_key(self._series_name, INK, "●") if self._series_name else "")
+
+    def _data(self, course: Course | None) -> dict[str, list[object]]:
+        lines = []
+        for name in self.names if course else ():
+            assert course is not None
+            times = course.columns["time"]
+            whole = slice(None)
+            if name in self._counts:  # nothing has flowed at time 0, and a short last step would look like a fall
+                whole = slice(1, None if np.isclose(times[-1] - times[-2], course.step, atol=0) else -1)
+            for values in np.atleast_2d(course.columns.get(name, np.empty((0, 0)))):
+                finite = np.where(np.isfinite(values), values, np.nan)
+                lines.append((times[whole], finite[whole], name, self._palette.get(name, INK)))
+        return _lines(lines)
+
+
+def _lines(rows: list[tuple[Array, Array, str, str]]) -> dict[str, list[object]]:
+    return {column: [row[i] for row in rows] for i, column in enumerate(("x", "y", "label", "colour"))}

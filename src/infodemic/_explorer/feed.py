@@ -1,0 +1,67 @@
+"""Keeping a panel up with the controls, and saying whenever it is behind them."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from bokeh.document import Document
+
+from infodemic._explorer.widgets import Note
+from infodemic._explorer.worker import Answer, Worker
+
+
+class Feed:
+    """Runs `job` for the latest request alone, once the controls have been at `rest` for so many seconds.
+
+    `show` is given the job's value, or None if there is none, and then its arguments. The note has the class "stale"
+    from a request until its own answer is shown, and the page greys the panel for as long.
+    """
+
+    def __init__(
+        self, doc: Document, worker: Worker, job: Callable[..., Any], show: Callable[..., None], rest: float = 0.0
+    ) -> None:
+        self._doc, self._worker, self._job, self._show, self._rest = doc, worker, job, show, rest
+        self._wanted: tuple[Any, ...] | None = None
+        self._task: asyncio.Task[None] | None = None
+        self.note = Note(job.__name__)
+
+    def ask(self, *arguments: Any) -> bool:
+        """Whether this is a new request."""
+        if arguments == self._wanted:
+            return False
+        self._wanted = arguments
+        self.note.stale = True
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._catch_up())
+        return True
+
+    def stop(self) -> None:
+        self._wanted = None
+
+    def clear(self) -> None:
+        self.stop()
+        self.note.say()
+        self.note.stale = False
+
+    async def _catch_up(self) -> None:
+        answered = None
+        while (request := self._wanted) is not None and request is not answered:
+            if self._rest:
+                await asyncio.sleep(self._rest)
+            if answer := await self._worker.run(self._job, request, partial(self._is_wanted, request)):
+                answered = request
+                if self._wanted is not None:
+                    self._doc.add_next_tick_callback(partial(self._deliver, request, answer))
+
+    def _is_wanted(self, request: tuple[Any, ...]) -> bool:
+        return request is self._wanted
+
+    def _deliver(self, request: tuple[Any, ...], answer: Answer) -> None:
+        if self._is_wanted(request):
+            self._show(answer.value, *request)
+            self.note.say(answer.notes, answer.error)
+            self.note.stale = False
+        elif not self._rest and not answer.error and self._wanted and self._wanted[0].text == request[0].text:
+            # A slider in motion is always ahead of its answers, and its curve must move all the same.
+            self._show(answer.value, *request)

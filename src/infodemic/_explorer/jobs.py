@@ -1,0 +1,128 @@
+"""What the panels compute. Each job runs in a worker, and gives plain values that are quick to send and draw."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import infodemic
+from infodemic._analysis.one_parameter import Bifurcations
+from infodemic._errors import InputError, warn
+from infodemic._explorer.source import Source
+from infodemic._model.expression import names_in
+from infodemic._model.model import Model
+from infodemic._simulation.options import positive
+
+Array = NDArray[np.float64]
+_MOST_TIMES = 1000
+
+
+@dataclass(frozen=True)
+class Course:
+    step: float
+    columns: dict[str, Array]  # "time" comes first
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Lines and points, each under the name of its kind."""
+
+    lines: list[tuple[str, Array, Array]]
+    points: list[tuple[str, float, float]]
+    limits: tuple[float, float, float, float] | None = None
+
+
+def round_up(value: float) -> float:
+    """The next of 1, 2, 5, 10, 20 and so on."""
+    power = math.floor(math.log10(value))
+    return next((size for k in (1, 2, 5) if (size := float(f"{k}e{power}")) >= value), float(f"1e{power + 1}"))
+
+
+def output_step(until: float) -> float:
+    """A whole unit of time where that is smooth enough, so that new cases are those of a day."""
+    until = positive("until", until)
+    return 1.0 if 200 <= until <= _MOST_TIMES else round_up(until / _MOST_TIMES)
+
+
+def course(source: Source, until: float, population: float | None) -> Course:
+    step = output_step(until)
+    run = infodemic.simulate(source.model(), until=until, step=step, population=population)
+    columns = {str(name): value.values for name, value in run.variables.items() if value.dims == ("time",)}
+    return Course(step, {"time": columns["time"]} | columns)
+
+
+def random_runs(
+    source: Source, until: float, population: float | None, runs: int, rng: int, names: tuple[str, ...]
+) -> Course:
+    step = output_step(until)
+    found = infodemic.simulate(
+        source.model(), until=until, step=step, population=population, method="stochastic", runs=runs, rng=rng
+    )
+    return Course(step, {name: found[name].values for name in ("time", *names)})
+
+
+def _moment(model: Model) -> float | None:
+    if "t" not in names_in(*model._equations.rates.values()):
+        return None
+    warn("the rates depend on the time, and are taken as they are at t = 0.")
+    return 0.0
+
+
+def _pass_on(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        warn(note)
+
+
+def thresholds(source: Source) -> list[dict[str, Any]]:
+    model = source.model()
+    found = infodemic.thresholds(model, time=_moment(model) if model.contagions else None)
+    _pass_on(found.notes)
+    return [
+        {
+            "contagion": entry.contagion,
+            "value": entry.value,
+            "growth_rate": entry.growth_rate,
+            "notes": entry.notes,
+            "at": {name: value for name, value in entry.at.items() if value},
+            "beside": [name for name, other in model.contagions.items() if any(entry.at[k] for k in other.infected)],
+        }
+        for entry in found
+    ]
+
+
+def plane(source: Source, x: str, y: str) -> Picture:
+    model = source.model()
+    found = infodemic.phase_plane(model, x=x, y=y, time=_moment(model))
+    _pass_on(found.notes)
+    paths = zip(found.trajectories[x].values[1:, ::2], found.trajectories[y].values[1:, ::2], strict=True)
+    lines = [("other starts", *path) for path in paths]
+    lines += [(f"{name} nullcline", *line.T) for name, pieces in found.nullclines.items() for line in pieces]
+    words = {True: "stable", False: "unstable", None: "undecided"}
+    points = [(words[rest.stable], rest.state[x], rest.state[y]) for rest in found.equilibria if rest.isolated]
+    if len(points) < len(found.equilibria):
+        warn("equilibria that are not isolated, such as a line of them, are not marked.")
+    return Picture(lines, points, (*found.field[x].values[[0, -1]], *found.field[y].values[[0, -1]]))
+
+
+def branches(source: Source, parameter: str, span: tuple[float, float], state: str, orbits: bool) -> Picture:
+    model = source.model()
+    if not model.parameters:
+        raise InputError("the model has no parameter to vary. Declare one under [parameters].")
+    found = infodemic.bifurcations(model, vary={parameter: span}, orbits=orbits, time=_moment(model))
+    assert isinstance(found, Bifurcations)
+    lines = [piece for b in found.branches for piece in _by_stability("", b.value, b.state[state], b.stable)]
+    for family in found.orbits:
+        for extreme in family.min, family.max:
+            lines += _by_stability(" orbit", family.value, extreme[state], family.stable)
+    _pass_on(found.notes)
+    words = {"fold": "fold", "branch": "branch point", "hopf": "Hopf point"}
+    return Picture(lines, [(words[point.type], point.value, point.state[state]) for point in found.points])
+
+
+def _by_stability(noun: str, x: Array, y: Array, stable: NDArray[np.bool_]) -> list[tuple[str, Array, Array]]:
+    solid = stable[:-1] | stable[1:]
+    cuts = [0, *np.flatnonzero(np.diff(solid)) + 1, len(solid)] if len(solid) else []
+    return [(("stable" if solid[a] else "unstable") + noun, x[a : b + 1], y[a : b + 1]) for a, b in pairwise(cuts)]

@@ -1,0 +1,130 @@
+"""A slider and a box for each parameter and initial value."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from bokeh.layouts import column, row
+from bokeh.models import Button, Slider, TextInput
+
+from infodemic._errors import InputError
+from infodemic._explorer.defaults import slider_range
+from infodemic._explorer.jobs import round_up
+from infodemic._explorer.widgets import Note, on_change
+from infodemic._model.declaration import read_number
+from infodemic._model.entry import Entry
+from infodemic._model.model import Model
+
+MOST_SHOWN = 24
+_POSITIONS = 500
+_ONE_LINE = ".bk-slider-title { overflow: hidden; text-overflow: ellipsis; white-space: nowrap }"
+
+
+def _declared(model: Model) -> dict[str, float | str]:
+    return {name: parameter.value for name, parameter in model.parameters.items()} | model._declared
+
+
+def _spelt(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+class Sliders:
+    """`changed` holds the values that differ from the model's text. `moved` is called after each change."""
+
+    def __init__(self, moved: Callable[[], None]) -> None:
+        self.changed: dict[str, float] = {}
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self._moved, self._quiet = moved, False
+        self._declared: dict[str, float | str] = {}
+        self._rows: dict[str, tuple[Slider, TextInput]] = {}
+        self._note = Note("sliders")
+        self._column = column(name="sliders", sizing_mode="stretch_width")
+        self._find = TextInput(name="find", placeholder="Find a name", margin=0, sizing_mode="stretch_width")
+        on_change(self._find, self._lay_out, "value_input")
+        reset = Button(name="reset", label="Reset values", margin=0)
+        reset.on_click(self._reset)
+        self.roots = [self._column, self._find, reset, self._note.div]
+
+    def use(self, model: Model, keep: bool) -> None:
+        """With `keep`, a slider stays where it was moved to, unless the text now gives it another value."""
+        before, self._declared, self._model = self._declared, _declared(model), model
+        self.changed = {k: v for k, v in self.changed.items() if keep and self._declared.get(k) == before[k]}
+        self._values = {name: float(value) for name, value in model._values(self.changed).items()}
+        self.ranges = {name: slider_range(model, name, self._values[name]) for name in self._declared}
+        self._lay_out()
+
+    def follow(self, starts: Mapping[str, float]) -> None:
+        """Moves the initial values that are formulas to what these now give."""
+        for name, declared in self._declared.items():
+            if isinstance(declared, str) and name not in self.changed and starts[name] != self._values[name]:
+                self._place(name, starts[name])
+
+    def _reset(self) -> None:
+        self.use(self._model, keep=False)
+        self._moved()
+
+    def _lay_out(self) -> None:
+        found = [name for name in self._declared if self._find.value_input.strip().casefold() in name.casefold()]
+        if found[:MOST_SHOWN] != list(self._rows):
+            self._rows = {name: self._row(name) for name in found[:MOST_SHOWN]}
+            self._column.children = [row(*pair, sizing_mode="stretch_width") for pair in self._rows.values()]
+        for name, (slider, _) in self._rows.items():
+            slider.title = self._title(name)
+            self._place(name, self._values[name])
+        more = len(found) - MOST_SHOWN
+        self._hidden = [f"{more} more are not shown. Find them by name."] * (more > 0)
+        self._note.say(self._hidden if found else ["No name matches."])
+
+    def _title(self, name: str) -> str:
+        if (parameter := self._model.parameters.get(name)) is None:
+            return f"{name} at the start"
+        until = f" until t = {parameter.steps[0][0]:g}" if parameter.steps else ""
+        return name + until + (f" · {parameter.doc.replace('$$', '$ $')}" if parameter.doc else "")
+
+    def _row(self, name: str) -> tuple[Slider, TextInput]:
+        slider = Slider(name=f"slider:{name}", start=0, end=1, value=0, show_value=False, tooltips=False)
+        slider.update(sizing_mode="stretch_width", margin=(3, 10, 3, 0), min_width=0, stylesheets=[_ONE_LINE])
+        box = TextInput(name=f"box:{name}", width=92, margin=(3, 0), align="center")
+        slider.css_classes, box.css_classes = [f"slider-{name}"], [f"box-{name}"]
+        on_change(slider, partial(self._slid, name, slider))
+        on_change(box, partial(self._typed, name, box))
+        return slider, box
+
+    def _slid(self, name: str, slider: Slider) -> None:
+        if not self._quiet and name in self._declared:
+            self._set(name, float(_spelt(slider.value)))
+
+    def _typed(self, name: str, box: TextInput) -> None:
+        if self._quiet or name not in self._declared:
+            return
+        try:
+            value = read_number(Entry(box.value, (name,))) if box.value.strip() else None
+            if value is not None and value < 0 and name in self._model._layer_of:
+                raise InputError(f"{name}: a compartment cannot start at {value:g}. Make it 0 or more.")
+        except InputError as error:
+            self._place(name, self._values[name])
+            self._note.say(self._hidden, str(error))
+        else:
+            self._set(name, value)
+
+    def _set(self, name: str, value: float | None) -> None:
+        """None gives the name back its declared value."""
+        if value is None:
+            self.changed.pop(name, None)
+        else:
+            self.changed[name] = value
+        self._place(name, float(self._model._values(self.changed)[name]) if value is None else value)
+        self._note.say(self._hidden)
+        self._moved()
+
+    def _place(self, name: str, value: float) -> None:
+        self._values[name], (low, high) = value, self.ranges[name]
+        if math.isfinite(value) and not low <= value <= high:
+            wider = slider_range(self._model, name, value)
+            low, high = self.ranges[name] = min(low, wider[0]), max(high, wider[1])
+        if name in self._rows:
+            (slider, box), self._quiet = self._rows[name], True
+            slider.update(start=low, end=high, step=round_up(high / _POSITIONS - low / _POSITIONS))
+            if _spelt(slider.value) != _spelt(value):  # an echo would pull at a slider in motion
+                slider.value = value
+            box.value, self._quiet = _spelt(self.changed.get(name, self._declared[name])), False
