@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 import infodemic
 from infodemic._cli import options as o
 from infodemic._cli import series as s
+from infodemic._cli.cluster import Cluster
 from infodemic._cli.forecasting import backtest, forecast
 from infodemic._cli.output import new_folder, print_json, progress
 
@@ -42,6 +43,7 @@ def fit(
     steps: Annotated[int | None, Option(metavar="N", help="The longest that a chain may be.  [default: 8000]")] = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
+    cluster: Cluster = None,
     as_json: o.Json = False,
     out: o.Folder = None,
 ) -> None:
@@ -67,13 +69,14 @@ def fit(
         steps=steps,
         rng=seed,
         workers=workers,
+        executor=cluster,
         out=out,
     )
     if as_json:
         print_json(result.to_dict())
     else:
         print(summarise_fit(result))
-    progress(f"wrote {out}; the figure is {out / 'fit.png'}")
+    progress(f"wrote {out}; the report is {out / 'report.html'}")
 
 
 def compare_fits(

@@ -9,6 +9,7 @@ from typer import Option
 import infodemic
 from infodemic._cli import options as o
 from infodemic._cli import series as s
+from infodemic._cli.cluster import Cluster, tell_of_resuming
 from infodemic._cli.output import print_json, progress
 from infodemic._errors import InputError
 
@@ -79,7 +80,9 @@ def backtest(
     model: s.ModelOrStudy, from_: FirstOrigin, to: LastOrigin = None, data: s.Data = None, weeks: Weeks = 4,
     region: Regions = None, population: Populations = None, target: Target = None, estimate: s.Estimate = None,
     varying: Drifting = None, settings: o.Settings = None, levels: Levels = "23", seed: o.Seed = None,
-    workers: o.Workers = None, as_json: o.Json = False, out: Files = None,
+    workers: o.Workers = None, executor: Cluster = None, as_json: o.Json = False, out: Files = None,
 ) -> None:  # fmt: skip
     """Forecast from each past Saturday, and score against what followed."""
+    if out:
+        tell_of_resuming(out[0])
     _run(**locals(), function=infodemic.backtest)

@@ -1,5 +1,7 @@
 """simulate and sweep."""
 
+import math
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option, Typer
@@ -7,11 +9,18 @@ from typer import Option, Typer
 import infodemic
 from infodemic._cli import networks as n
 from infodemic._cli import options as o
+from infodemic._cli.cluster import Cluster, tell_of_resuming
 from infodemic._cli.news import news
-from infodemic._cli.output import check_out, deliver, view
+from infodemic._cli.output import deliver, progress, view
 from infodemic._errors import InputError
+from infodemic._views.export import FIGURES, RUN_KINDS, check_target
+
+Out = Annotated[
+    Path | None, Option(metavar="FILE", help="Write .csv, .parquet, .nc, .zarr, .png, .svg, .pdf or .html.")
+]
 
 _MOST_VALUES = 100_000_000
+_MOST_JSON_BYTES, _MOST_SUMMARY_BYTES = 1e9, 2e8
 
 
 def simulate(
@@ -37,13 +46,15 @@ def simulate(
     correlated: n.Correlated = False,
     rtol: o.Rtol = None,
     atol: o.Atol = None,
+    cluster: Cluster = None,
     as_json: o.Json = False,
-    out: o.Out = None,
+    out: Out = None,
 ) -> None:
     """Run a model through time."""
     from infodemic._views.run_text import run_numbers, run_plain, summarise_run
 
-    check_out(out)
+    if out is not None:
+        check_target(out, RUN_KINDS)
     loaded = o.load_model(model, settings)
     run = infodemic.simulate(
         loaded,
@@ -65,13 +76,14 @@ def simulate(
         correlated=correlated,
         rtol=rtol,
         atol=atol,
+        executor=cluster,
     )
     deliver(
         as_json=as_json,
         out=out,
         summary=summarise_run(loaded, run),
         plain=lambda: run_plain(loaded, run),
-        numbers=lambda: run_numbers(run, flat=out is not None and out.suffix.lower() != ".nc"),
+        numbers=lambda: run_numbers(run, flat=out is not None and out.suffix.lower() not in (".nc", ".zarr")),
         figure=lambda: view("run_figures").time_course(loaded, run),
     )
 
@@ -86,6 +98,19 @@ def _axis(name: str, text: str) -> Any:
     if len(parts) != 3 or not parts[2].is_integer() or not 1 <= parts[2] <= _MOST_VALUES:
         raise InputError(f"{place}={text}: write NAME=LOW:HIGH:COUNT, with a whole COUNT from 1 to {_MOST_VALUES:,}.")
     return np.linspace(parts[0], parts[1], int(parts[2]))
+
+
+def _thinned(grid: Any) -> Any:
+    """A sweep that is on disk may not fit in memory, and is then summarised from an even part of its grid."""
+    while grid.chunks and grid.nbytes / grid.sizes.get("time", 1) > _MOST_SUMMARY_BYTES:
+        longest = max((dim for dim in grid.dims if dim not in ("time", "stratum")), key=grid.sizes.get)
+        grid = grid.thin({longest: 2})
+    return grid
+
+
+def _thinning_note(grid: Any) -> str:
+    count = math.prod(size for dim, size in grid.sizes.items() if dim not in ("time", "stratum"))
+    return f"\n\nnote: This summary is of an even part of the {count:,} runs. The file has them all."
 
 
 def sweep(
@@ -104,13 +129,17 @@ def sweep(
     directed: n.Directed = False,
     unweighted: n.Unweighted = False,
     correlated: n.Correlated = False,
+    cluster: Cluster = None,
     as_json: o.Json = False,
-    out: o.Out = None,
+    out: Out = None,
 ) -> None:
     """Run a model at every point of a grid of values."""
     from infodemic._views.run_text import summarise_sweep
 
-    check_out(out)
+    if out is not None:
+        check_target(out, RUN_KINDS)
+        tell_of_resuming(out)
+    table = out if out is not None and out.suffix.lower() not in FIGURES else None
     loaded = o.load_model(model, settings)
     grid = infodemic.sweep(
         loaded,
@@ -123,12 +152,19 @@ def sweep(
         workers=workers,
         network=n.networks(network, directed, unweighted),
         correlated=correlated,
+        executor=cluster,
+        out=table,
         **o.given(rtol=rtol, atol=atol),
     )
+    if table:
+        progress(f"wrote {table}")
+    if as_json and grid.chunks and grid.nbytes > _MOST_JSON_BYTES:
+        raise InputError(f"{table} is written, but is too large to print as JSON. Open it with infodemic.load_result.")
+    thinned = _thinned(grid)
     deliver(
         as_json=as_json,
-        out=out,
-        summary=summarise_sweep(loaded, grid),
+        out=None if table else out,
+        summary=summarise_sweep(loaded, thinned) + ("" if thinned is grid else _thinning_note(grid)),
         plain=lambda: {
             "dims": grid[loaded.states[0]].dims,
             "coords": {name: axis.values for name, axis in grid.coords.items()},

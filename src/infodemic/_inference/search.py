@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from infodemic._engine.integrator import in_threads
+from infodemic._cluster.crew import crew
 from infodemic._errors import ComputationError
 from infodemic._inference.descent import HOPELESS, descend, linearise
 from infodemic._inference.noise import Array, Noise
@@ -37,25 +38,44 @@ def changes(unknowns: Unknowns, drifts: Mapping[str, float]) -> Array:
     return np.concatenate([identity[:0], *blocks])
 
 
+class _Search:
+    """Improves a solution, roughly or exactly. It travels to a worker as what the problem is built from."""
+
+    def __init__(self, problem: Problem, drift: float | None) -> None:
+        self.problem, self.drift = problem, drift
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.problem.unknowns, self.problem.observed, self.problem.integrator.population, self.drift
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.problem, self.drift = Problem(*state[:-1]), state[-1]
+
+    def __call__(self, item: tuple[Solution, bool], interrupted: Callable[[], bool]) -> Solution:
+        solution, exactly = item
+        if exactly:
+            return _refine(self.problem, solution, self.drift, interrupted)
+        return _approach(self.problem, solution, interrupted)
+
+
 @threadpool_limits.wrap(limits=1)  # the starts are the parallel work, and BLAS would fight them for cores
 def maximise(
-    problem: Problem, starts: int, drift: float | None, rng: np.random.Generator, workers: int | None
+    problem: Problem,
+    starts: int,
+    drift: float | None,
+    rng: np.random.Generator,
+    workers: int | None,
+    executor: Any = None,
 ) -> list[Solution]:
     """The distinct optima that were reached, best first."""
-    unknowns = problem.unknowns
+    unknowns, search = problem.unknowns, _Search(problem, drift)
     rough = Solution(
         unknowns.start, [one.noise for one in problem.observed], dict.fromkeys(unknowns.varying, _ROUGH_DRIFT)
     )
-
-    def roughly(point: Array, interrupted: Callable[[], bool]) -> Solution:
-        return _approach(problem, replace(rough, point=point), interrupted)
-
-    def exactly(solution: Solution, interrupted: Callable[[], bool]) -> Solution:
-        return _refine(problem, solution, drift, interrupted)
-
-    found = _distinct(list(in_threads(roughly, _starts(problem, rough, starts, rng), workers)))
-    finalists = [solution for solution in found[:_FINALISTS] if solution.cost <= 10 * found[0].cost + 1]
-    return _distinct(list(in_threads(exactly, finalists, workers)))
+    with crew(workers, executor) as team:
+        points = _starts(problem, rough, starts, rng)
+        found = _distinct(list(team.map(search, [(replace(rough, point=point), False) for point in points])))
+        finalists = [solution for solution in found[:_FINALISTS] if solution.cost <= 10 * found[0].cost + 1]
+        return _distinct(list(team.map(search, [(solution, True) for solution in finalists])))
 
 
 def _distinct(solutions: list[Solution]) -> list[Solution]:

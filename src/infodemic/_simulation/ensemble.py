@@ -1,13 +1,15 @@
 """Many random runs of one model: their streams, their threads and their result."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from infodemic._engine.integrator import Array, in_threads, thread_count
+from infodemic._cluster.crew import crew
+from infodemic._engine.integrator import Array, thread_count
 from infodemic._engine.loops.layout import ALL_EVENTS, RUN, Batch
 from infodemic._engine.processes.process import count, unit
 from infodemic._engine.processes.running import Machine
@@ -20,6 +22,7 @@ from infodemic._simulation.options import check_size
 MAX_EVENTS = 200_000_000
 MAX_RUNS = 100_000_000
 _VALUES_PER_CHUNK = 1_000_000
+_LEAST_CLUSTER = 8  # threads
 
 
 def whole(name: str, value: Any, most: float) -> int:
@@ -60,39 +63,67 @@ def extinction(contagion: str) -> str:
     return f"{contagion}_extinct"
 
 
+class Runner(ABC):
+    """A compiled process. It travels to a worker as the arguments that it was `built_from`."""
+
+    built_from: tuple[Any, ...]
+    machine: Machine
+    image: Array
+    wanted: Mapping[str, Expr]
+    values: Mapping[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self.built_from
+
+    @abstractmethod
+    def simulate(self, batch: Batch, interrupted: Callable[[], bool]) -> tuple[str, Any]:
+        """Fill the batch. Gives why that failed, if it did, and whole numbers to be summed over all batches."""
+
+    def __call__(self, chunk: "_Chunk", interrupted: Callable[[], bool]) -> tuple[dict[str, Array], int, Any]:
+        batch = self.machine.batch(self.image, chunk.runs, chunk.key, chunk.first, chunk.limit)
+        reason, counts = self.simulate(batch, interrupted)
+        if reason:
+            which = "" if chunk.single else f", run {chunk.first + batch.progress[RUN]}"
+            raise ComputationError(f"model '{self.machine.model.name}'{which}: {reason}")
+        return observe(self.machine, self.wanted, self.values, batch.results), int(batch.progress[ALL_EVENTS]), counts
+
+
+class _Chunk(NamedTuple):
+    first: int
+    runs: int
+    key: list[int]
+    limit: int
+    single: bool
+
+
 class Ensemble:
-    def __init__(self, runs: int | None, rng: Any, workers: int | None, max_events: float | None) -> None:
+    def __init__(
+        self, runs: int | None, rng: Any, workers: int | None, max_events: float | None, executor: Any = None
+    ) -> None:
         self.single = runs is None
         self.runs = 1 if runs is None else whole("runs", runs, MAX_RUNS)
         self.limit = MAX_EVENTS if max_events is None else whole("max_events", max_events, 1e15)
-        self.seed, self.workers = seed_of(rng), thread_count(workers)
+        self.seed, self.workers, self.executor = seed_of(rng), thread_count(workers), executor
+        self.counts: Any = 0  # what the runner's batches counted
 
-    def run(
-        self,
-        machine: Machine,
-        image: Array,
-        simulate: Callable[[Batch, Callable[[], bool]], str],
-        wanted: Mapping[str, Expr],
-        values: Mapping[str, Any],
-    ) -> Outcome:
-        """`simulate` fills a batch, or says why it could not. A run depends on the seed and its index alone."""
-        model, shape = machine.model, (self.runs, len(machine.times))
-        check_size([*shape, len(wanted)], "Ask for fewer runs or times.")
+    def run(self, runner: Runner) -> Outcome:
+        """A run depends on the seed and its index alone."""
+        model, shape = runner.machine.model, (self.runs, len(runner.machine.times))
+        check_size([*shape, len(runner.wanted)], "Ask for fewer runs or times.")
         key = np.random.SeedSequence(self.seed).generate_state(2, np.uint64).tolist()
-        arrays = {name: np.empty(shape) for name in wanted}
-        fitting = _VALUES_PER_CHUNK // (shape[1] * machine.plan.n_results)
-        size = max(1, min(fitting, self.runs // (8 * self.workers)))
-
-        def run_chunk(first: int, interrupted: Callable[[], bool]) -> int:
-            batch = machine.batch(image, min(size, self.runs - first), key, first, self.limit)
-            if reason := simulate(batch, interrupted):
-                which = "" if self.single else f", run {first + batch.progress[RUN]}"
-                raise ComputationError(f"model '{model.name}'{which}: {reason}")
-            for name, value in observe(machine, wanted, values, batch.results).items():
-                arrays[name][first : first + size] = value
-            return int(batch.progress[ALL_EVENTS])
-
-        events = sum(in_threads(run_chunk, range(0, self.runs, size), self.workers))
+        arrays, events = {name: np.empty(shape) for name in runner.wanted}, 0
+        fitting = _VALUES_PER_CHUNK // (shape[1] * runner.machine.plan.n_results)
+        with crew(self.workers, self.executor) as team:
+            # A cluster's workers may be yet to come.
+            threads = team.size() if self.executor is None else max(team.size(), _LEAST_CLUSTER)
+            size = max(1, min(fitting, self.runs // (8 * threads)))
+            firsts = range(0, self.runs, size)
+            chunks = [_Chunk(first, min(size, self.runs - first), key, self.limit, self.single) for first in firsts]
+            for first, (values, more, counts) in zip(firsts, team.map(runner, chunks), strict=True):
+                for name, value in values.items():
+                    arrays[name][first : first + size] = value
+                events += more
+                self.counts += counts
         arrays = {**arrays, **{k: v for k, v in _extinctions(model, arrays).items() if k not in arrays}}
         attrs = {"events": min(events, 2**63 - 1), "rng": self.seed}
         if self.single:

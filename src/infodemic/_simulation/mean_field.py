@@ -11,7 +11,7 @@ from infodemic._engine.processes.field import Field
 from infodemic._engine.processes.local import WHOLE, LocalModel
 from infodemic._engine.processes.mean_field import Failure, MeanField
 from infodemic._engine.processes.process import unit
-from infodemic._errors import ComputationError, InputError
+from infodemic._errors import ComputationError, InputError, listing
 from infodemic._model.entry import Entry
 from infodemic._model.model import Model
 from infodemic._model.people import initial_total
@@ -46,18 +46,35 @@ class Solver:
         rtol, atol = Entry(tolerances[0], ("rtol",)).number(), Entry(tolerances[1], ("atol",)).number()
         if not 1e-14 <= rtol <= 1e-2 or atol < 0:
             raise InputError(f"rtol is {rtol:g} and atol is {atol:g}. Choose rtol from 1e-14 to 0.01, and atol from 0.")
-        self.model, self.tolerances = model, (rtol, atol)
-        mesh = dict(zip(varied or {}, np.ix_(*(varied or {}).values()), strict=True))
-        self.local = LocalModel(model, "mean-field", model._values(mesh))
+        self.model, self.times, self.tolerances, self.varied = model, times, (rtol, atol), varied or {}
+        self._localise()
         for layer in model.layers:
             layer_total(model, layer)
         sources = classes.sources_for(self.local, network)
         self.classes, self.notes = classes.by_degree(list(model.layers), sources, correlated)
         graphs = {layer: source for layer, source in sources.items() if isinstance(source, Network)}
         self.population = population or (classes.node_count(graphs) if graphs else None)
+        self.attrs: dict[str, Any] = {"network": listing(f"{k}={source.name}" for k, source in sources.items())}
+        self.attrs |= {"correlated": 1} if correlated else {}
+        self._compile()
+
+    def _localise(self) -> None:
+        mesh = dict(zip(self.varied, np.ix_(*self.varied.values()), strict=True))
+        self.local = LocalModel(self.model, "mean-field", self.model._values(mesh))
+
+    def _compile(self) -> None:
         self.field = Field(self.local, self.classes)
-        self.compiled = MeanField(self.field, times)
+        self.compiled = MeanField(self.field, self.times)
         self.wanted = self.local.wanted
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the classes, and so needs no network file. It compiles for itself."""
+        return {k: v for k, v in self.__dict__.items() if k not in ("local", "field", "compiled", "wanted")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._localise()
+        self._compile()
 
     def one(
         self, changed: Mapping[str, Any], keep: bool = False, interrupted: Callable[[], bool] = lambda: False
@@ -101,7 +118,7 @@ def solve(
         values, kept = solver.one({}, bool(by))
     except Failure as failure:
         raise ComputationError(f"model '{model.name}': {failure}") from None
-    attrs = {"classes": len(field.classes), "notes": "\n".join(solver.notes)}
+    attrs = {"classes": len(field.classes), "notes": "\n".join(solver.notes), **solver.attrs}
     outcome = Outcome({name: ("time", np.array(value)) for name, value in values.items()}, attrs=attrs)
     if by:
         degrees = np.unique(np.concatenate(list(field.classes.degrees.values())))

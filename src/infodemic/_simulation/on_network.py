@@ -1,9 +1,9 @@
 """Random runs on a network, with one person at each node."""
 
+import json
 import math
-import threading
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,52 @@ from infodemic._engine.loops.nodes import Graphs
 from infodemic._engine.processes.local import WHOLE, LocalModel
 from infodemic._engine.processes.network import NodeProcess
 from infodemic._engine.processes.process import unit
-from infodemic._errors import InputError, warn
+from infodemic._errors import InputError, listing, warn
 from infodemic._model.model import Model
-from infodemic._simulation.ensemble import Ensemble, Outcome
+from infodemic._simulation.ensemble import Ensemble, Outcome, Runner
 from infodemic._simulation.options import check_size
 from infodemic._simulation.people import layer_total
 from infodemic._simulation.seeding import best_connected, first_states
 
 _NODES_WORTH_A_WARNING = 2000
+
+
+class _Nodes(NamedTuple):
+    graphs: Graphs
+    weight_units: dict[str, float]
+    labels: np.ndarray
+    groups: np.ndarray
+    counted: tuple[int, int, int]  # how many times, compartments and groups
+
+
+class _OnNodes(Runner):
+    def __init__(
+        self,
+        model: Model,
+        values: Mapping[str, Any],
+        times: Array,
+        discrete: bool,
+        nodes: _Nodes,
+        local: LocalModel | None = None,
+    ) -> None:
+        self.built_from = model, values, times, discrete, nodes
+        local = local or LocalModel(model, "network", model._values({}))
+        self.nodes, self.process = nodes, NodeProcess(local, values, nodes.weight_units, times, discrete)
+        self.machine, self.image = self.process.machine, self.process.image
+        self.wanted, self.values = local.wanted, values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A graph's labels may be of a class that no worker has, and only messages use them."""
+        labels = self.nodes.labels
+        if labels.dtype == object:
+            labels = np.array([one if isinstance(one, str | int) else str(one) for one in labels], dtype=object)
+        return _OnNodes, (*self.built_from[:-1], self.nodes._replace(labels=labels))
+
+    def simulate(self, batch: Batch, interrupted: Callable[[], bool]) -> tuple[str, np.ndarray]:
+        graphs, _, labels, groups, shape = self.nodes
+        seen = np.zeros(shape, dtype=np.int64)
+        reason = self.process.run(batch, interrupted, graphs, groups, seen, lambda i: labels[i : i + 1].tolist()[0])
+        return reason, seen
 
 
 def solve(
@@ -48,30 +86,31 @@ def solve(
     values = model._equations.values(model, {}, population or len(labels)) | {WHOLE: len(labels)}
     values |= {unit(name): layer_total(model, layer) / len(labels) for name, layer in model._layer_of.items()}
     graphs, weight_units = _graphs(local, networks, values, start)
-    process = NodeProcess(local, values, weight_units, times, discrete)
-    if process.follows_counts and len(labels) > _NODES_WORTH_A_WARNING:
+    groups, keys = _groups(networks, by)
+    shape = (len(times) if by else 0, len(model._layer_of), len(keys))
+    check_size([*shape, 2 + min(ensemble.workers, ensemble.runs)], f"Ask for fewer times, or leave out by='{by}'.")
+    runner = _OnNodes(model, values, times, discrete, _Nodes(graphs, weight_units, labels, groups, shape), local)
+    if runner.process.follows_counts and len(labels) > _NODES_WORTH_A_WARNING:
         warn(
             "a rate has a total or a share inside a function of contacts(...), so each change in it visits every "
             "node. Writing the rate as a sum of products, such as f(share(I)) * g(contacts(I)), is far faster."
         )
-    groups, keys = _groups(networks, by)
-    shape = (len(times) if by else 0, len(model._layer_of), len(keys))
-    check_size([*shape, 2 + min(ensemble.workers, ensemble.runs)], f"Ask for fewer times, or leave out by='{by}'.")
-    seen: dict[int, np.ndarray] = {}  # whole numbers, so their sum does not depend on which thread saw what
-
-    def simulate(batch: Batch, interrupted: Callable[[], bool]) -> str:
-        own = seen.setdefault(threading.get_ident(), np.zeros(shape, dtype=np.int64))
-        return process.run(batch, interrupted, graphs, groups, own, lambda node: labels[node : node + 1].tolist()[0])
-
-    outcome = ensemble.run(process.machine, process.image, simulate, local.wanted, values)
+    outcome = ensemble.run(runner)
     outcome.attrs.update(nodes=len(labels), notes="\n".join(notes), **({"discrete": 1} if discrete else {}))
+    outcome.attrs["network"] = listing(f"{layer}={one.name}" for layer, one in networks.items())
+    if start:
+        outcome.attrs["start"] = json.dumps(dict(start), default=_plain_nodes)
     if by:
         outcome.coords[by] = keys
-        counted = sum(seen.values(), np.zeros(shape))
+        counted = ensemble.counts
         for i, (name, layer) in enumerate(model._layer_of.items()):
             members = np.bincount(groups[list(model.layers).index(layer)], minlength=len(keys)) * ensemble.runs
             outcome.variables[f"{name}_by_{by}"] = (("time", by), counted[:, i] / np.where(members, members, np.nan))
     return outcome
+
+
+def _plain_nodes(nodes: Any) -> Any:
+    return nodes.tolist() if hasattr(nodes, "tolist") else list(nodes) if isinstance(nodes, Collection) else str(nodes)
 
 
 def _networks(local: LocalModel, given: Any, seed: int) -> tuple[dict[str, Network], list[str]]:

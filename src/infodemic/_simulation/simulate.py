@@ -14,7 +14,7 @@ from infodemic._simulation import ode
 from infodemic._simulation.by_stratum import with_strata
 from infodemic._simulation.options import output_times, provenance, with_population
 
-_RANDOM = ("runs", "rng", "workers", "max_events")
+_RANDOM = ("runs", "rng", "workers", "max_events", "executor")
 # The options that each method takes, beyond those of all.
 METHODS = {
     "ode": ("rtol", "atol"),
@@ -46,6 +46,7 @@ def simulate(
     by: str | None = None,
     discrete: bool = False,
     correlated: bool = False,
+    executor: Any = None,
 ) -> xr.Dataset:
     """Run a model from time 0, and give its states and observables along the dimension "time".
 
@@ -58,9 +59,10 @@ def simulate(
     share by which a leap may change a count. `network` is a graph, a file or a generator, or a mapping from layers
     to those. `start` maps compartments to their first nodes, `by` adds results for each "node" or "degree",
     `discrete` updates all nodes together at whole times, and `correlated` keeps a graph's degree correlations.
+    `executor` is a Dask Client, a scheduler's address or an Executor, which then makes the random runs.
     """
     options = {"rtol": rtol, "atol": atol, "runs": runs, "rng": rng, "workers": workers, "max_events": max_events}
-    options |= {"leap": leap, "network": network, "start": start, "by": by}
+    options |= {"leap": leap, "network": network, "start": start, "by": by, "executor": executor}
     check_options(method, options | {"discrete": discrete or None, "correlated": correlated or None})
     model, population = with_population(load(model), population)
     model = model._as_joint() if joint else model
@@ -83,7 +85,7 @@ def check_options(method: str, options: Mapping[str, Any]) -> None:
         raise InputError(f"there is no method '{method}'. {suggestion(str(method), METHODS)}")
     for name, value in options.items():
         if value is not None and name not in METHODS[method]:
-            flag = "seed" if name == "rng" else name.replace("_", "-")
+            flag = {"rng": "seed", "executor": "cluster"}.get(name, name.replace("_", "-"))
             takers = " or ".join(f"'{other}'" for other, names in METHODS.items() if name in names)
             raise InputError(
                 f"{name} (--{flag}) does not apply to the method '{method}'. Leave it out, or use the method {takers}."

@@ -1,13 +1,17 @@
 """Random runs of a well-mixed population: exact, or by leaps."""
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 from infodemic._engine.integrator import Array
+from infodemic._engine.loops.layout import Batch
 from infodemic._engine.processes.mixed import Mixed
 from infodemic._engine.processes.process import count, unit
 from infodemic._engine.processes.running import tallied_flows
 from infodemic._errors import InputError
 from infodemic._model.model import Model
 from infodemic._model.people import initial_total
-from infodemic._simulation.ensemble import Ensemble, Outcome
+from infodemic._simulation.ensemble import Ensemble, Outcome, Runner
 from infodemic._simulation.ode import reported
 from infodemic._simulation.options import positive
 from infodemic._simulation.people import head_counts
@@ -34,6 +38,17 @@ def solve(model: Model, times: Array, population: float | None, ensemble: Ensemb
         values |= {count(name): counts[name], unit(name): units[layer]}
     if population is None:
         values |= {initial_total(layer): round(float(values[initial_total(layer)])) for layer in model.layers}
-    wanted = reported(model)
-    mixed = Mixed(model, values, tallied_flows(model, wanted), times, leap)
-    return ensemble.run(mixed.machine, mixed.image, mixed.run, wanted, values)
+    outcome = ensemble.run(_WellMixed(model, values, times, leap))
+    outcome.attrs.update({"leap": leap} if leap else {})
+    return outcome
+
+
+class _WellMixed(Runner):
+    def __init__(self, model: Model, values: Mapping[str, Any], times: Array, leap: float) -> None:
+        self.built_from = model, values, times, leap
+        self.wanted, self.values = reported(model), values
+        self.mixed = Mixed(model, values, tallied_flows(model, self.wanted), times, leap)
+        self.machine, self.image = self.mixed.machine, self.mixed.image
+
+    def simulate(self, batch: Batch, interrupted: Callable[[], bool]) -> tuple[str, int]:
+        return self.mixed.run(batch, interrupted), 0

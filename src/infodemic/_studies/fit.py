@@ -43,6 +43,7 @@ def fit(
     steps: int | None = None,
     rng: Any = None,
     workers: int | None = None,
+    executor: Any = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Fit:
     """Fit a model to data by maximum likelihood. `model` may also be a study file, which other arguments override.
@@ -51,7 +52,8 @@ def fit(
     and the reader's options. `estimate` names parameters, initial values or "population". Each parameter in
     `varying` is a smoothed step function with a level `every` so often. `from_` and `to` bound the data used.
     `posterior` also samples, in chains of at most `steps`; `prior` maps names to texts such as "lognormal(0.3, 0.5)".
-    `out` is a folder for the estimates, the curves, a figure and the study file; `load_result` reads it back.
+    `executor` is a Dask Client, a scheduler's address or an Executor, which then searches from the `starts`.
+    `out` is a folder for the estimates, the curves, a report and the study file; `load_result` reads it back.
     """
     given = {
         "data": data,
@@ -74,7 +76,8 @@ def fit(
     if out is not None:
         check_folder(Path(out))
     study = replace(study, data={name: source.keeping(name) for name, source in study.data.items()})
-    result = maximum_likelihood(study, {name: source.read(name) for name, source in study.data.items()}, workers)
+    series = {name: source.read(name) for name, source in study.data.items()}
+    result = maximum_likelihood(study, series, workers, *([] if executor is None else [executor]))
     if out is not None:
         write_fit(result, Path(out))
     return result

@@ -12,6 +12,7 @@ from infodemic._files import EARLIER, write_together
 from infodemic._inference.result import Fit
 from infodemic._inference.stored import MANIFEST, POSTERIOR, archived, checksum, holds_fit, listed_files
 from infodemic._inference.study import Source
+from infodemic._studies.fit_report import fit_page
 from infodemic._studies.study_file import study_text
 from infodemic._views.export import inert, json_text
 from infodemic._views.fit_figure import fit_figure
@@ -64,6 +65,7 @@ def _contents(fit: Fit, folder: Path, title: str) -> dict[str, bytes]:
         "curves.csv": _csv(_stacked(fit.curves, "series")),
         "fit.png": render(fit_figure(fit, title=title), "png"),
         "fitted-model.toml": fit.model.to_toml(),
+        "report.html": fit_page(fit, title),
         "study.toml": study_text(replace(fit._study, data=sources), folder),
     }
     return {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}

@@ -2,39 +2,31 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from infodemic._catalog import ModelLike
-from infodemic._engine.integrator import in_threads
+from infodemic._cluster.journal import Journal, saved_settings
 from infodemic._errors import InputError, listing, warn
 from infodemic._inference.forecasting.evaluation import by_region, ratio, score_table, signal_worth
-from infodemic._inference.forecasting.forecaster import Forecaster, Outlook
 from infodemic._inference.forecasting.reports import SATURDAY, WEEK
 from infodemic._inference.forecasting.results import Backtest, Forecast, hub_table, weeks_seen
 from infodemic._inference.forecasting.scores import HUB_LEVELS, LEAST_ORIGINS, wis
 from infodemic._model.entry import Entry
 from infodemic._studies.fit import seed_from
-from infodemic._studies.regions import Region, naming, read_regions
-from infodemic._studies.study_file import whole_number
+from infodemic._studies.passes import Pass, run_passes, settings_of
+from infodemic._studies.regions import Region, read_regions
+from infodemic._studies.study_file import read_study_file, whole_number
 from infodemic._views.export import check_target
 from infodemic._views.forecast_files import write_forecast
 
 MAX_WEEKS = 52
 
 Out = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
-
-
-@dataclass(frozen=True)
-class _Pass:
-    place: str
-    source: Forecaster
-    outlooks: list[Outlook]
 
 
 def forecast(
@@ -63,7 +55,7 @@ def forecast(
     chosen, files = _levels(levels), _files(out)
     given = {"data": data, "estimate": estimate, "varying": varying, "from": from_, "to": to, "seed": seed_from(rng)}
     regions = read_regions(model, given, region, population, target)
-    passes = _run([(one, [one.last_day()]) for one in regions], weeks, workers)
+    passes = run_passes([(one, [one.last_day()]) for one in regions], _weeks(weeks), workers)
     seen = [weeks_seen(one.source, one.place, one.outlooks[0].ends[0] - WEEK) for one in passes]
     return _delivered(Forecast(**_common(regions[0], passes, chosen, seen, [])), files)
 
@@ -83,33 +75,62 @@ def backtest(
     levels: int | Sequence[float] = 23,
     rng: Any = None,
     workers: int | None = None,
+    executor: Any = None,
     out: Out = None,
 ) -> Backtest:
     """Forecast from each Saturday between `from_` and `to`, seeing nothing after it, and score against what followed.
 
     The other arguments are those of `forecast`. Given more series than the target, it also scores without them.
+    `executor` is a Dask Client, a scheduler's address or an Executor, which then makes the forecasts. With `out`, the
+    backtest saves as it goes, and the same call resumes it after a kill.
     """
     chosen, files = _levels(levels), _files(out)
     wis(chosen, chosen, 0)  # refuse levels that cannot be scored before the work
-    given = {"data": data, "estimate": estimate, "varying": varying, "seed": seed_from(rng)}
+    given = {"data": data, "estimate": estimate, "varying": varying, "seed": _seed(model, rng, files)}
     regions = read_regions(model, given, region, population, target)
     tasks = [(one, _origins(one, from_, to)) for one in regions]
+    tasks += [(one.without_signals(), origins) for one, origins in tasks if len(one.data) > 1]
+    weeks = _weeks(weeks)
+    with Journal(files[0], settings_of(tasks, weeks)) if files else nullcontext() as journal:
+        both = run_passes(tasks, weeks, workers, executor, journal)
+        try:
+            result = _scored(regions, both, chosen)
+        except InputError:
+            if journal:
+                journal.discard()  # the mend changes the settings
+            raise
+        return _delivered(result, files)
+
+
+def _seed(model: ModelLike, rng: Any, files: Sequence[Path]) -> int | None:
+    """A backtest that was given no seed resumes with the one that it drew."""
+    if rng is not None or not files or not (saved := saved_settings(files[0])):
+        return seed_from(rng)
+    study = read_study_file(model)
+    return None if study and "seed" in study.value else saved.get("seed")
+
+
+def _weeks(weeks: int) -> int:
+    return whole_number(Entry(weeks, ("weeks",)), 1, MAX_WEEKS)
+
+
+def _scored(regions: Sequence[Region], both: Sequence[Pass], chosen: Sequence[float]) -> Backtest:
+    """`both` has a pass for each region and then, if there are signals, one for each without them."""
     signals = list(regions[0].data)[1:]
-    both = _run(tasks + [(one.without_signals(), origins) for one, origins in tasks if signals], weeks, workers)
     tables = [score_table(one.source, one.place, one.outlooks, chosen) for one in both]
-    passes, scores = both[: len(tasks)], pd.concat(tables[: len(tasks)], ignore_index=True)
+    passes, scores = both[: len(regions)], pd.concat(tables[: len(regions)], ignore_index=True)
     for one, table in zip(passes, tables, strict=False):
         if not table["baseline_wis"].sum() > 0:
             cause = "no whole week is reported after these origins" if table.empty else "the series never changes"
             raise InputError(f"{one.place}: nothing can be scored, since {cause}. Choose an earlier --from.")
     signal, doubts = None, []
     if signals:
-        scores["wis_without_signal"] = pd.concat(tables[len(tasks) :], ignore_index=True)["wis"]
+        scores["wis_without_signal"] = pd.concat(tables[len(regions) :], ignore_index=True)["wis"]
         signal = signal_worth(scores, signals)
         if (count := signal.origins if signal else 0) < LEAST_ORIGINS:
             doubts.append(f"{listing(signals)} is reported at {count} origins, and judging it takes {LEAST_ORIGINS}.")
     seen = [weeks_seen(one.source, one.place, one.outlooks[-1].ends[-1]) for one in passes]
-    result = Backtest(
+    return Backtest(
         **_common(regions[0], passes, chosen, seen, doubts),
         relative_wis=ratio(scores, "wis", "baseline_wis")[0],
         coverage_50=float(scores["covered_50"].mean()),
@@ -118,7 +139,6 @@ def backtest(
         regions=by_region(scores),
         scores=scores if signals else scores.drop(columns="signal_reported"),
     )
-    return _delivered(result, files)
 
 
 def _levels(levels: Any) -> Sequence[float]:
@@ -155,25 +175,10 @@ def _origins(region: Region, from_: Any, to: Any) -> list[int]:
     return origins
 
 
-@threadpool_limits.wrap(limits=1)
-def _run(tasks: Sequence[tuple[Region, list[int]]], weeks: int, workers: int | None) -> list[_Pass]:
-    weeks = whole_number(Entry(weeks, ("weeks",)), 1, MAX_WEEKS)
-    several = len({region.name for region, _ in tasks}) > 1
-
-    def one(task: tuple[Region, list[int]], interrupted: Callable[[], bool]) -> _Pass:
-        region, origins = task
-        with naming(region.name if several else None):
-            source = Forecaster(region.study, region.data, origins[0])
-            week_end = SATURDAY if region.calendar.dated else origins[0]
-            return _Pass(region.name, source, list(source.outlooks(origins, weeks, week_end, interrupted)))
-
-    return list(in_threads(one, tasks, workers))
-
-
 def _common(
-    first: Region, passes: Sequence[_Pass], levels: Sequence[float], seen: list[pd.DataFrame], doubts: list[str]
+    first: Region, passes: Sequence[Pass], levels: Sequence[float], seen: list[pd.DataFrame], doubts: list[str]
 ) -> dict[str, Any]:
-    def gathered(told: Callable[[_Pass], Iterator[str]]) -> tuple[str, ...]:
+    def gathered(told: Callable[[Pass], Iterator[str]]) -> tuple[str, ...]:
         """What is true of every region is said once."""
         places: dict[str, list[str]] = {}
         for one in passes:
@@ -194,19 +199,19 @@ def _common(
     }
 
 
-def _notes(one: _Pass) -> Iterator[str]:
+def _notes(one: Pass) -> Iterator[str]:
     source = one.source
     for series in source.series:
         yield from (f"{series.name}: {note}" for note in series.notes)
     if source.target.kind == "rise":
         yield f"{source.target.name}: The forecast is of each week's rise in the running total."
-    for oddity, days in source.oddities.items():
+    for oddity, days in one.outlooks[-1].oddities.items():
         latest = source.calendar.spell(days[-1])
         yield f"{source.target.name}: Allowed for {oddity} in {len(days)} of the weeks, the last ending {latest}."
     yield f"Learnt: {listing(source.estimate) or 'the state'}. Drifting: {listing(source.varying) or 'nothing'}."
 
 
-def _doubts(one: _Pass) -> Iterator[str]:
+def _doubts(one: Pass) -> Iterator[str]:
     yield from one.source.warnings
     for doubt in dict.fromkeys(doubt for outlook in one.outlooks for doubt in outlook.doubts):
         days = [one.source.calendar.spell(outlook.origin) for outlook in one.outlooks if doubt in outlook.doubts]

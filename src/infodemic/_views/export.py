@@ -9,50 +9,32 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from infodemic._errors import InputError, listing, require
 from infodemic._files import atomic, write_text
+from infodemic._simulation.tables import TABLES as TABLES
+from infodemic._simulation.tables import ZARR, check_file
+from infodemic._simulation.tables import inert as inert
+from infodemic._simulation.tables import write_numbers as write_numbers
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-TABLES = (".csv", ".parquet", ".nc")
 FIGURES = (".png", ".svg", ".pdf", ".html")
+RUN_KINDS = (*TABLES, ZARR, *FIGURES)
 
 
 def check_target(path: Path, kinds: Collection[str] = (*TABLES, *FIGURES)) -> None:
     """Refuse before the work what could not be written after it."""
-    if path.suffix.lower() not in kinds:
-        raise InputError(f"{path}: cannot tell what to write from this name. End it in one of: {listing(kinds)}.")
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder. Give the name of a file.")
-    if path.suffix.lower() == ".parquet":
-        require("pyarrow", "parquet", "Writing Parquet")
+    check_file(path, kinds)
 
 
 def export(path: Path, numbers: Callable[[], xr.Dataset], figure: Callable[[], Figure], summary: str = "") -> None:
     """Only the one of `numbers` and `figure` that the extension needs is called."""
-    check_target(path)
-    if path.suffix.lower() in TABLES:
+    check_target(path, RUN_KINDS)
+    if path.suffix.lower() not in FIGURES:
         write_numbers(path, numbers())
     else:
         write_figure(path, figure(), summary)
-
-
-def write_numbers(path: Path, dataset: xr.Dataset) -> None:
-    kind = path.suffix.lower()
-    with atomic(path) as scratch:
-        if kind == ".nc":
-            dataset.to_netcdf(scratch, engine="h5netcdf")
-            return
-        frame = dataset.to_dataframe().reset_index()
-        if kind == ".parquet":
-            frame.attrs = dict(dataset.attrs)
-            frame.to_parquet(scratch, index=False)
-        else:
-            for column in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
-                frame[column] = frame[column].map(inert)
-            frame.rename(columns=inert).to_csv(scratch, index=False, lineterminator="\n")
 
 
 def _plain(value: Any) -> Any:
@@ -68,11 +50,6 @@ def _plain(value: Any) -> Any:
 
 def json_text(value: Any) -> str:
     return json.dumps(_plain(value), allow_nan=False)
-
-
-def inert(text: object) -> object:
-    """Keeps a spreadsheet from running a user's text as a formula."""
-    return f"'{text}" if isinstance(text, str) and text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 def write_figure(path: Path, figure: Figure, summary: str = "") -> None:

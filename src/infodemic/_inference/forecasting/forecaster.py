@@ -39,6 +39,7 @@ class Outlook:
     ends: Days
     draws: Array
     doubts: tuple[str, ...]
+    oddities: Mapping[str, Sequence[int]]  # what was allowed for so far, with the last days of its weeks
 
     def quantiles(self, levels: Sequence[float]) -> Array:
         """[horizon, level]"""
@@ -70,16 +71,16 @@ class Forecaster:
         # The filter's weeks end where weekly reports do, so that no report is split.
         days = self.target.until(cutoff).day
         self.weekday = (days[-1] if len(days) > 1 and usual_gap(days) % WEEK == 0 else cutoff) % WEEK
-        self.oddities: dict[str, list[int]] = {}
 
     def outlooks(
-        self, origins: Sequence[int], weeks: int, week_end: int, interrupted: Callable[[], bool] = lambda: False
+        self, origins: Sequence[int], last: int, weeks: int, week_end: int, interrupted: Callable[[], bool]
     ) -> Iterator[Outlook]:
-        """`week_end` is any day on which a forecast week ends."""
-        ends = np.arange(self.zero + 1 + (self.weekday - self.zero - 1) % WEEK, origins[-1] + 1, WEEK)
+        """From some of the origins up to `last`. `week_end` is any day on which a forecast week ends."""
+        ends = np.arange(self.zero + 1 + (self.weekday - self.zero - 1) % WEEK, last + 1, WEEK)
         seen = list(zip(*(weeks_of(one, ends) for one in self.series), strict=True)) if len(ends) else []
         belief, done = first_belief(self.motion), 0
         history: list[tuple[int, Week, float]] = []
+        oddities: dict[str, list[int]] = {}
         for origin in origins:
             while done < len(ends) and ends[done] <= origin and not interrupted():
                 end, week = int(ends[done]), seen[done][0]
@@ -88,7 +89,7 @@ class Forecaster:
                 if days == WEEK and not np.isnan(week.value):
                     history.append((end, week, float(belief.weights @ belief.fitted)))
                 if week.oddity:
-                    self.oddities.setdefault(week.oddity, []).append(end)
+                    oddities = oddities | {week.oddity: [*oddities.get(week.oddity, ()), end]}
                 done += 1
             if interrupted():
                 return
@@ -105,7 +106,7 @@ class Forecaster:
                     f"{failed.mean():.0%} of the runs from {self.calendar.spell(origin)} fail: counting from a week's "
                     f"start, {self.motion.stepper.failure}"
                 )
-            yield Outlook(origin, targets, draws[~failed], tuple(self._doubts(history, origin)))
+            yield Outlook(origin, targets, draws[~failed], tuple(self._doubts(history, origin)), oddities)
 
     def _doubts(self, history: Sequence[tuple[int, Week, float]], origin: int) -> Iterator[str]:
         name = self.target.name

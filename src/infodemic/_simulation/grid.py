@@ -1,0 +1,110 @@
+"""The runs of a sweep, chunk by chunk, and their labels."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from infodemic._engine.integrator import Array, Integrator
+from infodemic._model.model import Model
+from infodemic._simulation.by_stratum import with_strata
+from infodemic._simulation.ode import reported
+from infodemic._simulation.options import provenance
+
+# Fixed, so that no result depends on the number of workers.
+_RUNS_PER_CHUNK = 2500
+_VALUES_PER_CHUNK = 1_000_000
+_RUNS_WORTH_UNROLLING = 2000
+
+# "first" run, "failed" [run], the "reason" of the first failure, and "=NAME" [run, time] for each result
+Chunk = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Runs are numbered as the cells of an array over `axes`. `solver` is that of a mean field."""
+
+    model: Model
+    axes: Mapping[str, Array]
+    times: Array
+    final: bool  # the result has no dimension of time
+    population: float | None
+    rtol: float
+    atol: float
+    solver: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _compiled, tuple(getattr(self, one.name) for one in fields(self))
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def integrator(self) -> Any:
+        settings: dict[str, Any] = {"population": self.population, "rtol": self.rtol, "atol": self.atol}
+        many = self.count >= _RUNS_WORTH_UNROLLING
+        return self.solver or Integrator(self.model, reported(self.model), self.times, many=many, **settings)
+
+    @property
+    def wanted(self) -> list[str]:
+        return list(self.integrator.wanted)
+
+    def runs_holding(self, values: int) -> int:
+        return max(1, values // (len(self.times) * len(self.wanted)))
+
+    @cached_property
+    def chunk_size(self) -> int:
+        return max(8, min(_RUNS_PER_CHUNK, self.count // 4, self.runs_holding(_VALUES_PER_CHUNK)))
+
+    @property
+    def chunks_in_a_batch(self) -> int:
+        return self.runs_holding(_VALUES_PER_CHUNK) // self.chunk_size
+
+    def __call__(self, first: int, interrupted: Callable[[], bool]) -> Chunk:
+        places = np.unravel_index(np.arange(first, min(first + self.chunk_size, self.count)), self.shape)
+        changed = {name: axis[place] for (name, axis), place in zip(self.axes.items(), places, strict=True)}
+        runs = self.integrator.run(changed, interrupted=interrupted)
+        failed, reason = np.zeros(len(places[0]), dtype=bool), ""
+        if runs.failures:
+            failed[list(runs.failures)], run = True, min(runs.failures)
+            reason = f"with {', '.join(f'{k} = {v[run]:g}' for k, v in changed.items())}, {runs.failures[run]}"
+        return {"first": first, "failed": failed, "reason": reason} | {f"={k}": v for k, v in runs.values.items()}
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        taken = {*self.wanted, "time", "failed"}
+        return {f"{name}_initial" if name in taken else name: axis for name, axis in self.axes.items()}
+
+    def labelled(self, runs: Chunk, region: Mapping[str, slice]) -> xr.Dataset:
+        """The result over a `region` of the grid, from all the runs in it."""
+        axes = {name: axis[region.get(name, slice(None))] for name, axis in self.coordinates.items()}
+        shape = tuple(map(len, axes.values()))
+        dims, full = ([*axes], shape) if self.final else ([*axes, "time"], (*shape, len(self.times)))
+        marker = "failed" if "failed" not in self.wanted else "run-failed"
+        method = "mean-field" if self.solver else "ode"
+        attrs = provenance(self.model, method=method, population=self.population, rtol=self.rtol, atol=self.atol)
+        result = xr.Dataset(
+            {name: (dims, runs[f"={name}"].reshape(full)) for name in self.wanted},
+            coords={
+                **axes,
+                "time": self.times[0] if self.final else self.times,
+                marker: ([*axes], runs["failed"].reshape(shape)),
+            },
+            attrs=attrs | (self.solver.attrs if self.solver else {}),
+        )
+        return with_strata(self.model, result)
+
+
+def _compiled(*settings: Any) -> Grid:
+    grid = Grid(*settings)
+    _ = grid.integrator
+    return grid
