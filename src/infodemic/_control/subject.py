@@ -3,7 +3,7 @@
 import datetime
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from infodemic._catalog import ModelLike, _built_in, load
-from infodemic._errors import InputError
+from infodemic._errors import InputError, listing
 from infodemic._inference.clock import Clock, read_limit, seconds_in
 from infodemic._inference.draws import Draws, draws_of
 from infodemic._inference.result import Fit
@@ -60,6 +60,32 @@ class Subject:
         if self.clock.origin is None:
             return f"t = {time:g}"
         return str(self.clock.date(np.array([time]))[0]).removesuffix("T00:00:00")
+
+    def span(self, from_: Any, until: Any) -> tuple[float, float]:
+        """The times between which outcomes count: by default from 0 to the end of the data."""
+        if until is None and self.fit is None:
+            raise InputError("say how long to run: give until (--until T).")
+        first = 0.0 if from_ is None else self.time("from", from_)
+        last = self.data_end if until is None else self.time("until", until)
+        if not 0 <= first < last:
+            raise InputError(
+                f"from is {self.label(first)} and until is {self.label(last)}. The run begins at {self.label(0)}: "
+                "choose from no earlier than that, and until later than from."
+            )
+        return first, last
+
+    def assumptions(self, until: float) -> Iterator[str]:
+        """What a run to `until` takes on trust, beyond the fit's estimates."""
+        if self.fit is None:
+            return
+        drawn = {*self.fit.estimates, *self.fit.varying, POPULATION} - self.held
+        if fixed := [name for name in self.model.parameters if name not in drawn]:
+            yield f"Not estimated, and so taken as exact: {listing(fixed)}."
+        if until > self.data_end and (stepping := [name for name in self.fit.varying if name in drawn]):
+            yield (
+                f"After the data end at {self.label(self.data_end)}, {listing(stepping)} stays at its last level. "
+                "The intervals leave out any later drift, so this is a projection and no forecast."
+            )
 
     def draws(self, count: int | None, rng: np.random.Generator) -> Draws:
         """The best values and, from a fit, up to `count` more sets. Their `doubts` are for the caller to warn of."""

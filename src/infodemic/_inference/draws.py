@@ -92,6 +92,21 @@ def draws_to_keep(spread: Intervals, sampled: Array | None, seed: int) -> tuple[
             "Fit again with --posterior."
         )
         rows = rows if len(rows) >= _FEWEST else rows[:0]
+    if sampled is None and len(rows) and (short := _falling_short(spread, rows)):
+        doubts.append(
+            f"draws from the likelihood's curvature cover under half of one side of the interval of {listing(short)}, "
+            "so the intervals may be too narrow. Fit again with --posterior."
+        )
     changed, _ = unknowns.assign(rows)
     kept = {name: np.array(np.broadcast_to(value, len(rows))) for name, value in changed.items()}
     return kept | {name: rows[:, unknowns.levels(name)] for name in unknowns.varying}, tuple(doubts)
+
+
+def _falling_short(spread: Intervals, rows: Array) -> list[str]:
+    """The constants whose profile reaches much further than their draws."""
+    unknowns = spread.surface.problem.unknowns
+    best = unknowns.natural(spread.surface.solution.point)
+    allowed = np.abs(np.array([spread.low, spread.high]) - best)
+    reached = np.abs(np.quantile(rows, [0.025, 0.975], axis=0) - best)
+    short = ((reached < allowed / 2) & (allowed > allowed.sum(axis=0) / 10)).any(axis=0) | np.isinf(allowed).any(axis=0)
+    return [unknowns.items[i].name for i in spread.profiles if short[i] and i not in spread.unidentified]

@@ -57,16 +57,29 @@ def plausible_values(spread: Intervals, count: int, rng: np.random.Generator) ->
     wanted = along * singular @ left.T
     points = np.clip(along @ axes, chart.low, chart.high)
     misses = chart.shifts(points) - wanted
-    damping = np.full(len(points), 1 / _WIDEST**2)
+    damping, active = np.full(len(points), 1 / _WIDEST**2), np.ones(len(points), dtype=bool)
     for _ in range(_ROUNDS):
-        costs = np.sum(misses**2, axis=1)
-        if not len(rows := np.flatnonzero(np.sum((misses @ left) ** 2, axis=1) > _NEAR)):
+        steps, gains = _corrections(chart, singular[:, None] * axes, points, misses @ left, damping)
+        active &= gains > _NEAR
+        if not len(rows := np.flatnonzero(active)):
             break
-        steps = -(misses[rows] @ left) * singular / (singular**2 + damping[rows, None])
-        tried = np.clip(points[rows] + steps @ axes, chart.low, chart.high)
+        tried = np.clip(points[rows] + steps[rows], chart.low, chart.high)
         found = chart.shifts(tried) - wanted[rows]
-        better = np.sum(found**2, axis=1) < costs[rows]
+        better = np.sum(found**2, axis=1) < np.sum(misses[rows] ** 2, axis=1)
         points[rows[better]], misses[rows[better]] = tried[better], found[better]
         damping[rows] = np.where(better, np.maximum(damping[rows] / 5, 1 / _WIDEST**2), damping[rows] * 20)
     rise = np.sum((misses + wanted + chart.at_best) ** 2, axis=1) - np.sum(chart.at_best**2)
     return chart.natural(points[rise < widening**2 * stats.chi2.isf(1e-4, max(len(singular), 1))])
+
+
+def _corrections(chart: _Chart, jacobian: Array, points: Array, misses: Array, damping: Array) -> tuple[Array, Array]:
+    """Damped Gauss-Newton steps that leave alone what lies on a bound, and the most that each could gain."""
+    steps, gains = np.zeros_like(points), np.zeros(len(points))
+    patterns, kinds = np.unique((points > chart.low) & (points < chart.high), axis=0, return_inverse=True)
+    for kind, free in enumerate(patterns):
+        rows = np.flatnonzero(kinds.ravel() == kind)
+        left, singular, axes = np.linalg.svd(jacobian * free, full_matrices=False)
+        seen = misses[rows] @ left
+        steps[rows] = -(seen * singular / (singular**2 + damping[rows, None])) @ axes * free
+        gains[rows] = np.sum(seen**2 * singular**2 / (singular**2 + 1 / _WIDEST**2), axis=1)
+    return steps, gains

@@ -1,0 +1,102 @@
+"""What is counted of an epidemic: new infections, how many are infected at once, and the peak of that."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from infodemic._errors import InputError, listing, suggestion
+from infodemic._model.algebra import add, all_of, exceeds, multiply, untrue, where
+from infodemic._model.calculus import derivative
+from infodemic._model.equations import Equations
+from infodemic._model.expression import ONE, TIME, Expr, node, number, symbol, walk
+from infodemic._model.model import Model
+
+NEW, LOAD, PEAK = "burden:new", "burden:load", "burden:peak"
+FALSEHOOD = re.compile(r"[md]isinf|rumou?r|fake", re.IGNORECASE)
+
+_TIE = 1e-12  # a peak that is only equalled, as by rounding at an equilibrium, is no new peak
+
+
+@dataclass(frozen=True)
+class Burden:
+    """Infections pass through `flows`, and the infected are in `states`. They are people of `layer`."""
+
+    contagion: str
+    flows: tuple[str, ...]
+    states: tuple[str, ...]
+    layer: str
+
+    @property
+    def new(self) -> Expr:
+        return add(*(node("new", (), flow) for flow in self.flows))
+
+    @property
+    def load(self) -> Expr:
+        return add(*map(symbol, self.states))
+
+    def described(self, load: str | None = None) -> str:
+        measure = load or f"the number in {listing(self.states, 4)}"
+        return f"Infections are what passes through {listing(self.flows, 4)}. The peak is that of {measure}."
+
+    def people_per_unit(self, model: Model, values: Mapping[str, Any], population: Any) -> Any:
+        return 1.0 if population is None else population / sum(values[name] for name in model.layers[self.layer])
+
+
+def burden_of(model: Model, contagion: str | None) -> Burden:
+    name = _disease(model) if contagion is None else contagion
+    if not isinstance(name, str) or name not in model.contagions:
+        raise InputError(f"model '{model.name}' has no contagion '{name}'. {suggestion(str(name), model.contagions)}")
+    own = model.contagions[name]
+    # The infected who pass nothing on are no part of a contagion, but the model's cases count them.
+    flows = tuple(dict.fromkeys([*own.new, *_cases(model)])) if set(own.new) <= set(_cases(model)) else own.new
+    layer = model._layer_of[(*model.flows[flows[0]].sources, *model.flows[flows[0]].targets)[0]]
+    further = [flow for flow in flows if flow not in own.new and not set(model.flows[flow].sources) & {*own.infected}]
+    ends = [end for flow in further for end in model.flows[flow].targets if model._layer_of[end] == layer]
+    return Burden(name, (*own.new, *further), tuple(dict.fromkeys([*own.infected, *ends])), layer)
+
+
+def _cases(model: Model) -> list[str]:
+    cases = [expr for name, expr in model._formulas.observables.items() if name == "cases"]
+    return [part.value for part in walk(cases) if part.op == "new"]
+
+
+def _disease(model: Model) -> str:
+    contagions = model.contagions
+    if not contagions:
+        raise InputError(
+            f"model '{model.name}' declares no contagion, so its infections cannot be counted. Add a table such as "
+            '[contagions] disease = { infected = ["I"], new = ["infection"] }.'
+        )
+    ends = {end for flow in _cases(model) for end in model.flows[flow].targets}
+    for candidates in (
+        list(contagions),
+        [name for name in contagions if name == "disease"],
+        [name for name, own in contagions.items() if ends & set(own.infected)],
+        [name for name in contagions if not FALSEHOOD.search(name)],
+    ):
+        if len(candidates) == 1:
+            return candidates[0]
+    raise InputError(f"say whose infections to count, with contagion (--contagion NAME): {listing(contagions)}.")
+
+
+def new_peak(load: Expr, since: float) -> Expr:
+    """Whether `load` is above all that PEAK has recorded from the time `since`."""
+    higher = exceeds(load, add(symbol(PEAK), multiply(number(_TIE), _size(symbol(PEAK)))))
+    return all_of(untrue(exceeds(number(since), TIME)), higher) if since > 0 else higher
+
+
+def _size(value: Expr) -> Expr:
+    return where(exceeds(number(0), value), multiply(number(-1), value), value)
+
+
+def with_peak(equations: Equations, load: Expr, since: float = 0.0) -> Equations:
+    """With events that keep in PEAK the highest `load` at any turn or jump, wherever the outputs lie.
+
+    PEAK needs a low first value. The peak of a run is the larger of it and the last load.
+    """
+    (rise,) = derivative([load], {TIME: ONE, **{symbol(name): rate for name, rate in equations.rates.items()}})
+    higher = new_peak(load, since)
+    before = {PEAK: where(higher, load, symbol(PEAK))}
+    events = {name: (when, {**changes, **before}) for name, (when, changes) in equations.events.items()}
+    return replace(equations, events={**events, PEAK: (all_of(exceeds(number(0), rise), higher), {PEAK: load})})

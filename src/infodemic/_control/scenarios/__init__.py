@@ -1,0 +1,1 @@
+"""Named scenarios against a baseline."""

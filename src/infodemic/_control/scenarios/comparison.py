@@ -1,0 +1,149 @@
+"""The one call that compares scenarios."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from infodemic._control.burden import burden_of
+from infodemic._control.intervals import ENDS, summarised
+from infodemic._control.scenarios.changing import doubts_about
+from infodemic._control.scenarios.counterfactual import NO_MISINFORMATION, Counterfactual, without_misinformation
+from infodemic._control.scenarios.reading import BASELINE, read_scenarios
+from infodemic._control.scenarios.result import Comparison, outcome_table
+from infodemic._control.scenarios.running import Experiment, Paths, Scenario
+from infodemic._control.subject import Subject, SubjectLike, subject_of
+from infodemic._control.variants import read_expression
+from infodemic._engine.integrator import Array, thread_count
+from infodemic._errors import ComputationError, InputError, warn
+from infodemic._model.entry import Entry
+from infodemic._simulation.ensemble import MAX_RUNS, seed_of, whole
+from infodemic._simulation.options import check_size, output_times
+from infodemic._simulation.simulate import METHODS, check_options
+
+RUNS = 200
+_SIMULATED_DRAWS = 40  # outside "ode" each draw is compiled anew
+_READINGS = 1000  # of the load, whatever the step of the curves
+
+
+def compare(
+    model: SubjectLike | Subject,
+    scenarios: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    *,
+    until: Any = None,
+    from_: Any = None,
+    step: float | None = None,
+    capacity: float | None = None,
+    load: str | None = None,
+    contagion: str | None = None,
+    counterfactual: bool = True,
+    population: float | None = None,
+    method: str = "ode",
+    draws: int | None = None,
+    runs: int | None = None,
+    network: Any = None,
+    start: Mapping[str, Any] | None = None,
+    rng: Any = None,
+    workers: int | None = None,
+) -> Comparison:
+    """Infections, their peak and the time above `capacity` in each scenario, and what it averts from the baseline.
+
+    `model` may be a Fit or a fit's folder, whose `draws` then give intervals. `scenarios` is a TOML file, or maps
+    names to changes such as "beta *= 0.7 from 30 until 90" or "beta = 0.1 while I > 0.02". A model with
+    misinformation also gets its `counterfactual` without any. Outcomes count from `from_` to `until`; times may be
+    dates, or "+N" after the end of the data. The peak and the capacity are those of the number infected, or of the
+    expression `load`. `method`, `runs`, `network` and `start` are those of `simulate`.
+    """
+    subject, seed = subject_of(model, population), seed_of(rng)
+    options = {"runs": runs, "network": network, "start": start}
+    check_options(method, options)
+    thread_count(workers)
+    options = {name: value for name, value in options.items() if value is not None}
+    since, end = subject.span(from_, until)
+    burden = burden_of(subject.model, contagion)
+    changes = read_scenarios(scenarios, subject, since)
+    cases: dict[str, Scenario] = {BASELINE: [], **changes}
+    if counterfactual and (absent := without_misinformation(subject.model, burden)):
+        cases.setdefault(NO_MISINFORMATION, absent)
+    if len(cases) == 1:
+        raise InputError("there is no scenario to compare. Give one, as in --scenario 'less: beta *= 0.7 from 30'.")
+    if random := "runs" in METHODS[method]:
+        options["runs"] = whole("runs", RUNS if runs is None else runs, MAX_RUNS)
+    if draws is None and method != "ode" and subject.fit:
+        draws = _SIMULATED_DRAWS
+    drawn = subject.draws(draws, np.random.default_rng([seed, 2]))
+    drawn = drawn.take(slice(1 + options["runs"])) if random else drawn
+    source = "runs" if random else drawn.source if drawn.count > 2 else ""
+    shown = output_times(end, step, None)
+    turns = [time for each in changes.values() for one in each for time in (one.start, one.end or 0) if time < end]
+    times = np.unique(np.concatenate([shown, np.linspace(since, end, _READINGS + 1), turns]))
+    check_size([options.get("runs", drawn.count), len(times), 6], "Ask for fewer runs, or a longer step.")
+    measure = None if load is None else read_expression(subject.model, Entry(load, ("load",)).text(), "load")
+    limit = None if capacity is None else Entry(capacity, ("capacity",)).number()
+    every = [change for each in changes.values() for change in each] if random else []
+    experiment = Experiment(subject, drawn, burden, measure, times, since, method, options, seed, workers, every)
+    watched = experiment.variant(subject.model, [])
+    doubts = [f"scenario '{k}': {doubt}" for k, each in changes.items() for doubt in doubts_about(watched, each, end)]
+    doubts += drawn.doubts
+    found, curves, places = {}, [], np.searchsorted(times, shown)
+    for name, case in cases.items():
+        try:
+            paths = experiment.run(case)
+        except ComputationError as error:
+            raise ComputationError(f"scenario '{name}': {error}") from None
+        so_far = np.cumsum(paths.new * (times > since), axis=1)
+        found[name] = _outcomes(paths, so_far, times, since, limit)
+        curves.append([summarised(each[:, places], source) for each in (so_far, paths.load)])
+        if failed := np.isnan(so_far[:, -1]).sum():
+            doubts.append(f"scenario '{name}': {failed} of {len(so_far) - 1} draws could not be run, and are left out.")
+    unit = "people" if paths.in_people else ""
+    if limit is not None and limit < 1 and unit and load is None:
+        doubts.append(f"capacity is {limit:g}, and counts people. For a share, add load (--load 'share(I)').")
+    doubts += _assumed_effects(subject) if isinstance(cases.get(NO_MISINFORMATION), Counterfactual) else ()
+    for doubt in doubts:
+        warn(doubt)
+    about = {"method": method, "contagion": burden.contagion, "from": since, "until": end, "unit": unit}
+    about |= {"load": load or "", "time_unit": subject.model.time_unit, "capacity": limit}
+    about |= {"runs": options.get("runs"), "draws": drawn.count - 1, "seed": seed if source else None}
+    about |= {"data_end": subject.data_end if subject.fit else None}
+    dates = {} if subject.clock.origin is None else {"date": ("time", subject.clock.date(shown))}
+    so_far, loads = np.moveaxis(np.array(curves), 1, 0)
+    return Comparison(
+        model=subject.model.name,
+        scenarios={name: _description(case) for name, case in cases.items()},
+        outcomes=outcome_table(found, source, "scenario"),
+        curves=xr.Dataset(
+            {"infections": (("scenario", "end", "time"), so_far), "load": (("scenario", "end", "time"), loads)},
+            {"scenario": list(cases), "end": list(ENDS), "time": shown, **dates},
+            {name: value for name, value in about.items() if value is not None},
+        ),
+        intervals=source,
+        notes=(burden.described(load), *subject.assumptions(end)),
+        warnings=tuple(doubts),
+    )
+
+
+def _outcomes(paths: Paths, so_far: Array, times: Array, since: float, capacity: float | None) -> dict[str, Array]:
+    times, load = times[times >= since], paths.load[:, times >= since]
+    found = {"infections": so_far[:, -1], "peak": np.maximum(load.max(axis=1), paths.peak)}
+    if capacity is not None:
+        # A load that is held at the capacity is not above it, whatever its rounding.
+        excess = load - capacity - 1e-7 * abs(capacity)
+        before, after = excess[:, :-1], excess[:, 1:]
+        part = (np.maximum(before, 0) + np.maximum(after, 0)) / np.maximum(np.abs(before) + np.abs(after), 1e-300)
+        found["time_above"] = part @ np.diff(times)
+    return found
+
+
+def _description(case: Scenario) -> str:
+    if isinstance(case, Counterfactual):
+        return case.text
+    return "; ".join(change.text for change in case) or "no change"
+
+
+def _assumed_effects(subject: Subject) -> Iterator[str]:
+    for note in subject.fit.notes if subject.fit else ():
+        if "is assumed, not measured" in note:
+            yield f"scenario '{NO_MISINFORMATION}': {note[0].lower()}{note[1:]}"

@@ -1,0 +1,42 @@
+"""Altered copies of a model, made from its expanded formulas so that strata and every method keep working."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from infodemic._model.checks import Checker
+from infodemic._model.equations import well_mixed
+from infodemic._model.expression import Expr, symbol
+from infodemic._model.model import Model
+from infodemic._model.parts import Table
+
+
+def read_expression(model: Model, text: str, place: str, *, counts: bool = False) -> Expr:
+    """A user's expression in the model's names. `counts` allows new(flow), and the observables by name."""
+    checker, formulas = Checker(model, lambda _: place), model._formulas
+    named = {**formulas.definitions, **(formulas.observables if counts else {})}
+    checker.meanings |= {symbol(name): expr for name, expr in named.items()}
+    checker.known += named
+    checker.known_set |= named.keys()
+    return checker.expand(("observables" if counts else "flows",), text)
+
+
+def with_parts(model: Model, **parts: Any) -> Model:
+    """A copy with some attributes replaced, and nothing derived again."""
+    twin = copy.copy(model)
+    vars(twin).update(parts)
+    return twin
+
+
+def with_formulas(model: Model, formulas: Mapping[str, Any], **parts: Any) -> Model:
+    """A copy with other fields of `Formulas` and other attributes, and the equations that follow from them."""
+    twin = with_parts(model, _formulas=replace(model._formulas, **formulas), **parts)
+    vars(twin)["_equations"] = well_mixed(twin, lambda _: f"model '{model.name}'")
+    return twin
+
+
+def observing(model: Model, observables: Mapping[str, Expr]) -> Model:
+    """A copy whose only observables are these."""
+    texts = Table({name: repr(expr) for name, expr in observables.items()})
+    return with_formulas(model, {"observables": dict(observables)}, observables=texts, fit=Table({}))
