@@ -1,0 +1,72 @@
+"""What a schedule costs and whether it keeps its limits, by plain runs of the model that owe nothing to the search."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infodemic._control.optimal.gradients import windows
+from infodemic._control.optimal.problem import COUNTING, TOLERANCE, Problem, with_equations, with_rates
+from infodemic._engine.integrator import Array, Integrator, Runs
+from infodemic._inference.draws import Draws
+from infodemic._model.algebra import exceeds, where
+from infodemic._model.expression import ZERO, Expr, number, symbol
+
+_ZOOMS, _SAMPLES = 5, 17
+
+
+@dataclass(frozen=True)
+class Account:
+    """Arrays over the draws, NaN where a run failed. `breach` is the time spent beyond each limit."""
+
+    cost: Array
+    spent: dict[str, Array]
+    breach: dict[str, Array]
+    failure: str
+
+
+class Costing:
+    """A schedule of None leaves the controls as the model has them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        # The engine finds every root of a comparison, so no breach can hide between two outputs.
+        self.breaches = {
+            f"breach:{i}": where(symbol(COUNTING), exceeds(limit.excess, number(TOLERANCE * limit.size)), ZERO)
+            for i, limit in enumerate(problem.limits)
+        }
+        self.counted = problem.integrals | self.breaches
+        self.model = with_equations(problem.model, with_rates(problem.model._equations, self.counted))
+
+    def run(self, wanted: dict[str, Expr], times: Array, edges: Array, schedule: Any, draws: Draws) -> Runs:
+        problem = self.problem
+        steps = {**draws.steps, COUNTING: [(problem.start, 1.0)]}
+        steps |= {} if schedule is None else problem.steps(edges, schedule, draws.steps)
+        population, stepped = problem.subject.population, {*steps, *problem.bounds}
+        integrator = Integrator(self.model, wanted, times, population=population, stepped=stepped)
+        return integrator.run({**draws.values, **dict.fromkeys([*self.counted, COUNTING], 0.0)}, steps)
+
+    def account(self, edges: Array, schedule: Any, draws: Draws | None = None) -> Account:
+        problem = self.problem
+        wanted = {name: symbol(name) for name in self.counted} | {"final": problem.final}
+        runs = self.run(wanted, edges[-1:], edges, schedule, draws or Draws())
+        running, *spent = (runs.values[name][:, 0] for name in problem.integrals)
+        return Account(
+            running + runs.values["final"][:, 0],
+            dict(zip(problem.spending, spent, strict=True)),
+            {limit.text: runs.values[name][:, 0] for limit, name in zip(problem.limits, self.breaches, strict=True)},
+            next(iter(runs.failures.values()), ""),
+        )
+
+    def peaks(self, limit: int, edges: Array, schedule: Any) -> tuple[Array, Array]:
+        """The limit's greatest excess in each window, and its time, from ever denser runs around it."""
+        times, wanted = windows(edges, _SAMPLES), {"": self.problem.limits[limit].excess}
+        rows = np.arange(len(times))
+        for _ in range(_ZOOMS):
+            distinct, places = np.unique(times, return_inverse=True)
+            excess = self.run(wanted, distinct, edges, schedule, Draws()).values[""][0][places].reshape(times.shape)
+            top = excess.argmax(axis=1)
+            found = excess[rows, top], times[rows, top]
+            around = times[rows, np.maximum(top - 1, 0)], times[rows, np.minimum(top + 1, _SAMPLES - 1)]
+            times = np.linspace(*around, _SAMPLES, axis=1)
+        return found

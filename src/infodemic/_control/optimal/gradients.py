@@ -1,0 +1,145 @@
+"""A schedule's cost, spending and distance from its limits, with their exact gradients."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infodemic._control.optimal.problem import COUNTING
+from infodemic._control.optimal.tangents import INTERVAL, SLID, Tangents, seed, tangent
+from infodemic._engine.integrator import Array, Integrator
+from infodemic._errors import InputError
+from infodemic._model.expression import names_in, symbol
+
+MOST_STEPS = 5_000_000
+_WINDOWS = 48  # a limit's peak is sought in at least this many windows, however long the intervals are
+_SAMPLES = 7
+_INSIDE = 1e-13  # at a bound a control's slope may be infinite, as a square root's is, or have two values
+
+
+def windows(edges: Array, samples: int) -> Array:
+    """Times [window, sample]. A window stops just short of the next, where the controls may change."""
+    parts = math.ceil(_WINDOWS / (len(edges) - 1))
+    ends = np.interp(np.arange((len(edges) - 1) * parts + 1) / parts, np.arange(len(edges)), edges)
+    times = np.linspace(ends[:-1], ends[1:], samples, axis=1)
+    times[:-1, -1] = _just_before(times[:-1, -1])
+    return times
+
+
+def _just_before(times: Array) -> Array:
+    return times * (1 - 1e-13)
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The cost, each budget's spending, and each limit's excess in each window; and a row of slopes for each."""
+
+    values: Array
+    slopes: Array
+
+
+class Gradients:
+    """Takes each control's share of its range in each interval, as one vector."""
+
+    def __init__(self, tangents: Tangents, edges: Array) -> None:
+        self.tangents, self.problem, self.edges = tangents, tangents.problem, edges
+        problem = self.problem
+        self.shape = len(problem.bounds), len(edges) - 1
+        times = windows(edges, _SAMPLES) if problem.limits else np.append(_just_before(edges[1:-1]), edges[-1])
+        self.ends = np.arange(times.size).reshape(self.shape[1], -1)[:, -1]
+        self.windows = len(times)
+        outputs = {name: symbol(name) for name in problem.integrals} | {"final": problem.final}
+        outputs |= {f"limit:{i}": limit.excess for i, limit in enumerate(problem.limits)}
+        wanted = {f"of {name}": tangent(name) for name in (*tangents.carried, *problem.integrals)}
+        wanted |= {f"of {name}": tangents.change(expr) for name, expr in outputs.items() if f"of {name}" not in wanted}
+        if any(SLID in sets for _, sets in tangents.model._equations.events.values()):
+            outputs[SLID] = symbol(SLID)
+        self.marks = {INTERVAL: [(time, k + 1.0) for k, time in enumerate(edges[:-1])], COUNTING: [(edges[0], 1.0)]}
+        self.integrator = Integrator(
+            tangents.model,
+            outputs | wanted,
+            times.ravel(),
+            population=problem.subject.population,
+            stepped=[*problem.bounds, *self.marks],
+            most_steps=MOST_STEPS,
+        )
+        seeds = np.diag([1.0] * len(tangents.carried) + [high - low for low, high in problem.bounds.values()])
+        self.inputs: dict[str, Any] = {COUNTING: 0.0, **tangents.initial}
+        self.inputs |= dict(zip(map(seed, tangents.seeded), seeds, strict=True))
+        self.failure = ""  # why the last run that failed did so
+        self.evaluations = 0
+
+    def __call__(self, shares: Array) -> Measure | None:
+        """None if the model cannot be run under this schedule."""
+        problem = self.problem
+        schedule = problem.natural(np.clip(shares, _INSIDE, 1 - _INSIDE).reshape(self.shape))
+        runs = self.integrator.run(self.inputs, problem.steps(self.edges, schedule) | self.marks)
+        self.evaluations += 1
+        if runs.failures:
+            self.failure = next(iter(runs.failures.values()))
+            return None
+        if SLID in runs.values and runs.values[SLID][:, -1].any():
+            raise InputError(
+                "the state can be trapped on the edge of a comparison in the model's rates, with both sides pushing "
+                "into it, and optimize has no gradient there. Write the switch smoothly: x / (x + 0.001) for x > 0."
+            )
+        with np.errstate(all="ignore"):
+            measure = self._chain(runs.values)
+        if np.isfinite(measure.values).all() and np.isfinite(measure.slopes).all():
+            return measure
+        self.failure = "the final cost, a limit or a slope is not a finite number."
+        return None
+
+    def _chain(self, outputs: Any) -> Measure:
+        """Carry each value's slope back through the intervals, from the last to the first."""
+        problem, (controls, intervals), carried = self.problem, self.shape, len(self.tangents.carried)
+        values = [np.array([outputs[name][0, -1] for name in problem.integrals])]
+        values[0][0] += outputs["final"][0, -1]
+        # Indexed [interval, value, seed]: the slopes within one interval.
+        integrals = np.stack([outputs[f"of {name}"][:, self.ends].T for name in problem.integrals], axis=1)
+        integrals[-1, 0] += outputs["of final"][:, -1]
+        across = np.stack([outputs[f"of {name}"][:, self.ends].T for name in self.tangents.carried], axis=1)
+        local, homes = [np.empty((0, carried + controls))], [np.empty(0, dtype=int)]
+        for i in range(len(problem.limits)):
+            excess = outputs[f"limit:{i}"][0].reshape(self.windows, -1)
+            slopes = outputs[f"of limit:{i}"].reshape(-1, *excess.shape)
+            for weights in self._watched(i, excess):
+                values.append((weights * excess).sum(axis=1))
+                local.append((weights * slopes).sum(axis=2).T)
+                homes.append(np.arange(self.windows) * intervals // self.windows)
+        own, home, count = np.concatenate(local), np.concatenate(homes), len(problem.integrals)
+        gradient = np.empty((count + len(own), controls, intervals))
+        later = np.zeros((len(gradient), carried))
+        for k in reversed(range(intervals)):
+            now = later @ across[k]
+            now[:count] += integrals[k]
+            if len(own):
+                rows = np.flatnonzero(home == k)
+                now[count + rows] += own[rows]
+            later, gradient[:, :, k] = now[:, :carried], now[:, carried:]
+        return Measure(np.concatenate(values), gradient.reshape(len(gradient), -1))
+
+    def peaks(self, shares: Array) -> Array:
+        """Each limit's greatest excess in each window, as the samples show it."""
+        found, firsts = self(shares), np.cumsum([0, *map(self.rows_of, range(len(self.problem.limits)))])
+        assert found is not None
+        return found.values[len(self.problem.integrals) :].reshape(-1, self.windows)[firsts[:-1]]
+
+    def rows_of(self, limit: int) -> int:
+        """How many values a limit has in each window: its peak, and also its end and its start where they can tie."""
+        used = set(names_in(self.problem.limits[limit].excess))
+        return 1 if not used & {*self.tangents.carried, "t"} else 3 if used & self.problem.bounds.keys() else 2
+
+    def _watched(self, limit: int, excess: Array) -> list[Array]:
+        """Weights on the samples that give each window's peak, by a parabola, and its two ends."""
+        rows = np.arange(len(excess))
+        top = 1 + excess[:, 1:-1].argmax(axis=1)
+        before, middle, after = (excess[rows, top + shift] for shift in (-1, 0, 1))
+        bend = 2 * middle - before - after
+        x = np.where(bend > 0, np.clip((after - before) / (2 * bend), -1, 1), np.sign(after - before))
+        peak, last, first = np.zeros((3, *excess.shape))
+        for shift, weight in (-1, x * (x - 1) / 2), (0, 1 - x * x), (1, x * (x + 1) / 2):
+            peak[rows, top + shift] = weight
+        last[:, -1] = first[:, 0] = 1.0
+        return [peak, last, first][: self.rows_of(limit)]

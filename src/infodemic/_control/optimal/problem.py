@@ -1,0 +1,183 @@
+"""An optimal control problem, checked."""
+
+import copy
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from infodemic._control.optimal.formulas import Reader, sharp_tests
+from infodemic._control.subject import Subject
+from infodemic._engine.integrator import Array, Steps
+from infodemic._errors import InputError, listing
+from infodemic._model.algebra import evaluate, subtract, where
+from infodemic._model.entry import Entry
+from infodemic._model.equations import Equations
+from infodemic._model.expression import ZERO, Expr, names_in, symbol
+from infodemic._model.model import Model, unknown_value
+
+# A budget or a limit counts as kept if it is passed by no more than this share of its size.
+TOLERANCE = 1e-6
+# The names that are added to a model's hold a colon, which no name of a user's can.
+COUNTING = "control:counting"
+
+
+@dataclass(frozen=True)
+class Limit:
+    text: str
+    sides: tuple[Expr, Expr]  # the first must not exceed the second
+    size: float
+
+    @property
+    def excess(self) -> Expr:
+        return subtract(*self.sides)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A schedule is an array [control, interval], and its `edges` run from `start` to `until`."""
+
+    subject: Subject
+    bounds: Mapping[str, tuple[float, float]]
+    start: float
+    until: float
+    running: Expr
+    final: Expr
+    spending: Mapping[str, Expr]
+    limits: tuple[Limit, ...]
+
+    @property
+    def model(self) -> Model:
+        return self.subject.model
+
+    @property
+    def integrals(self) -> dict[str, Expr]:
+        """The rate of the running cost, and then of each budget."""
+        rates = [self.running, *self.spending.values()]
+        counted = [where(symbol(COUNTING), rate, ZERO) if self.start else rate for rate in rates]
+        return {f"integral:{i}": rate for i, rate in enumerate(counted)}
+
+    @staticmethod
+    def size_of(budget: float) -> float:
+        return abs(budget) or 1.0
+
+    def edges(self, step: float) -> Array:
+        count = max(1, math.ceil((self.until - self.start) / step * (1 - 1e-9)))
+        # Rounding keeps three steps of 0.1 at 0.3.
+        later = [float(f"{self.start + k * step:.14g}") for k in range(1, count)]
+        return np.array([self.start, *later, self.until])
+
+    def natural(self, shares: Array) -> Array:
+        """A schedule from each control's share of the way from its low bound to its high one."""
+        low, high = np.array(list(self.bounds.values())).T[:, :, None]
+        return np.clip(low * (1 - shares) + high * shares, low, high)
+
+    def steps(self, edges: Array, schedule: Any, past: Mapping[str, Steps] | None = None) -> dict[str, Steps]:
+        """The controls as step functions, which go as in `past`, or as in the model, until the start."""
+        steps: dict[str, Steps] = {}
+        for name, levels in zip(self.bounds, schedule, strict=True):
+            before = (past or {}).get(name, self.model.parameters[name].steps)
+            steps[name] = [*(step for step in before if step[0] < self.start), *zip(edges[:-1], levels, strict=True)]
+        return steps
+
+
+def with_equations(model: Model, equations: Equations) -> Model:
+    """What an Integrator needs in order to run other equations from the model's values."""
+    twin = copy.copy(model)
+    vars(twin)["_equations"] = equations
+    return twin
+
+
+def with_rates(equations: Equations, rates: Mapping[str, Expr]) -> Equations:
+    return replace(equations, rates={**equations.rates, **rates})
+
+
+def pose(
+    subject: Subject, control: Any, minimize: Any, until: Any, final: Any, budgets: Iterable[str], limit: Any
+) -> Problem:
+    start, end = subject.data_end, subject.time("until", until)
+    if end <= start:
+        after = f"the data end, at {subject.label(start)}. Give a later one, or +N" if subject.fit else "0. Raise it"
+        raise InputError(f"until is {until}, and must be after {after}.")
+    bounds = _bounds(subject.model, control, start)
+    reader = Reader(subject.model)
+    texts = [limit] if isinstance(limit, str) or not isinstance(limit, Iterable) else list(limit)
+    sides = {text: pair for each in texts for text, pair in reader.limits(each).items()}
+    problem = Problem(
+        subject,
+        bounds,
+        start,
+        end,
+        running=reader.expression("minimize", minimize),
+        final=ZERO if final is None else reader.final(final),
+        spending={text: reader.expression(f"budget '{text[:60]}'", text) for text in budgets},
+        limits=tuple(Limit(text, pair, _size(subject, bounds, pair)) for text, pair in sides.items()),
+    )
+    _check_slopes(problem)
+    return problem
+
+
+def _bounds(model: Model, control: Any, start: float) -> dict[str, tuple[float, float]]:
+    if not isinstance(control, Mapping) or not control:
+        raise Entry(control, ("control",)).wrong('parameters with their bounds, such as {"u": (0, 1)}')
+    bounds = {}
+    for name, entry in Entry(control, ("control",)).children():
+        if name in model.states:
+            raise entry.error(f"{name} is a state, and only a parameter can be a control. Add one to its rate.")
+        if name not in model.parameters:
+            raise entry.error(unknown_value(model, name))
+        pair = replace(entry, value=entry.value.tolist() if isinstance(entry.value, np.ndarray) else entry.value)
+        low, high = (item.number() for item in pair.items("a low and a high bound, such as (0, 1)", 2))
+        if not 0 < high - low < math.inf:
+            raise entry.error(f"the bounds are {low:g} and {high:g}. Make the first the lower; to fix it, use --set.")
+        for event in (key for key, event in model.events.items() if name in event.set):
+            raise entry.error(f"event '{event}' sets {name} too. Control another parameter that multiplies it.")
+        for state in (key for key, expr in model._formulas.initial.items() if name in names_in(expr) and not start):
+            raise entry.error(f"the initial value of {state} depends on {name}. Give {state} a number, with --set.")
+        bounds[name] = (low, high)
+    return bounds
+
+
+def _size(subject: Subject, bounds: Mapping[str, tuple[float, float]], sides: tuple[Expr, Expr]) -> float:
+    """The fixed side of a limit if it has one that is not 0, and otherwise the larger at time 0."""
+    model = subject.model
+    widest = {name: max(map(abs, pair)) for name, pair in bounds.items()}
+    values = model._equations.values(model, {}, subject.population) | widest | {"t": 0.0}
+    sizes = {side: abs(float(size)) for side, size in zip(sides, evaluate(sides, values), strict=True)}
+    sizes = {side: size for side, size in sizes.items() if 0 < size < math.inf}
+    moving = {*model._equations.rates, *bounds, "t"}
+    fixed = [size for side, size in sizes.items() if not moving & set(names_in(side))]
+    return max(fixed or sizes.values(), default=1.0)
+
+
+def _check_slopes(problem: Problem) -> None:
+    """Refuse what jumps as a control changes, since no gradient points across a jump."""
+    equations, controls = problem.model._equations, problem.bounds.keys()
+    events = [expr for when, sets in equations.events.values() for expr in (when, *sets.values())]
+    timed = [*equations.rates.values(), *problem.integrals.values(), *events]
+    at_a_moment = [problem.final, *(limit.excess for limit in problem.limits)]
+    for test in sharp_tests(timed):
+        used = set(names_in(test))
+        if used & controls and not used & {*equations.rates, "t"}:
+            raise InputError(
+                f"the model, the cost or a budget jumps at a level of {listing(sorted(used & controls))}, and no "
+                "gradient sees a jump. Write that term with min, max or tanh in place of the comparison."
+            )
+    for test in sharp_tests(at_a_moment):
+        if used := set(names_in(test)) & {*equations.rates, *controls}:
+            raise InputError(
+                f"the final cost or a limit jumps at a level of {listing(sorted(used))}, and no gradient sees a "
+                "jump. Write that term with min, max or tanh in place of the comparison."
+            )
+    for key, (_, sets) in equations.events.items():
+        for name in sets.keys() & problem.model.parameters.keys():
+            if any(problem.start < time <= problem.until for time, _ in problem.model.parameters[name].steps):
+                raise InputError(
+                    f"{name} both steps in time and is set by event '{key}', which optimize cannot follow. "
+                    "Make it the product of two parameters, one for each."
+                )
+    used = set(names_in(*timed, *at_a_moment))
+    for name in (name for name in controls if name not in used):
+        raise InputError(f"control {name} is in no equation, cost, budget or limit, so it does nothing. Leave it out.")
