@@ -1,6 +1,7 @@
 """From a study to a fit."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,11 +44,11 @@ def pose(study: Study, data: Mapping[str, Series]) -> tuple[Problem, Clock]:
     return Problem(unknowns, observed, population), clock
 
 
-def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | None) -> Fit:
+def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | None, executor: Any = None) -> Fit:
     problem, clock = pose(study, data)
     unknowns, observed = problem.unknowns, problem.observed
     priors = Priors(unknowns, study.prior)
-    optima = maximise(problem, study.starts, study.drift, np.random.default_rng(study.seed), workers)
+    optima = maximise(problem, study.starts, study.drift, np.random.default_rng(study.seed), workers, executor)
     best, spread = optima[0], intervals(problem, optima[0], workers)
     posterior = sample_posterior(problem, optima, spread, priors, study.steps, study.seed) if study.posterior else None
     values, draws = unknowns.natural(best.point), posterior.values if posterior else None

@@ -61,7 +61,7 @@ class Counterfactual:
 
 
 def without_misinformation(model: Model, burden: Burden) -> Counterfactual | None:
-    """Misinformation is a contagion so named, or else one of another layer that raises infection, or a flow so named."""
+    """Misinformation is a contagion so named, or one of another layer that raises infection, or a flow so named."""
     others = {name: own for name, own in model.contagions.items() if name != burden.contagion}
     each = {name: _emptying(model, own.infected, own.new) for name, own in others.items()}
     names, reason = [name for name in others if FALSEHOOD.search(name)], ""

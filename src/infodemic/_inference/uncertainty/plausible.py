@@ -12,7 +12,8 @@ from infodemic._inference.noise import Array
 from infodemic._inference.uncertainty.intervals import Intervals
 
 _WIDEST = 1.5  # a standard deviation on a scale like the logarithm, beyond which curvature says nothing
-_ROUNDS = 12
+_ROUNDS = 16
+_FIRST_DAMPING = 100.0  # so that the firm directions are mended first, where the Jacobian holds best
 _NEAR = 0.25  # in deviance
 
 
@@ -57,7 +58,7 @@ def plausible_values(spread: Intervals, count: int, rng: np.random.Generator) ->
     wanted = along * singular @ left.T
     points = np.clip(along @ axes, chart.low, chart.high)
     misses = chart.shifts(points) - wanted
-    damping, active = np.full(len(points), 1 / _WIDEST**2), np.ones(len(points), dtype=bool)
+    damping, active = np.full(len(points), _FIRST_DAMPING), np.ones(len(points), dtype=bool)
     for _ in range(_ROUNDS):
         steps, gains = _corrections(chart, singular[:, None] * axes, points, misses @ left, damping)
         active &= gains > _NEAR
@@ -67,15 +68,16 @@ def plausible_values(spread: Intervals, count: int, rng: np.random.Generator) ->
         found = chart.shifts(tried) - wanted[rows]
         better = np.sum(found**2, axis=1) < np.sum(misses[rows] ** 2, axis=1)
         points[rows[better]], misses[rows[better]] = tried[better], found[better]
-        damping[rows] = np.where(better, np.maximum(damping[rows] / 5, 1 / _WIDEST**2), damping[rows] * 20)
+        damping[rows] = np.where(better, np.maximum(damping[rows] / 2, 1 / _WIDEST**2), damping[rows] * 8)
     rise = np.sum((misses + wanted + chart.at_best) ** 2, axis=1) - np.sum(chart.at_best**2)
     return chart.natural(points[rise < widening**2 * stats.chi2.isf(1e-4, max(len(singular), 1))])
 
 
 def _corrections(chart: _Chart, jacobian: Array, points: Array, misses: Array, damping: Array) -> tuple[Array, Array]:
-    """Damped Gauss-Newton steps that leave alone what lies on a bound, and the most that each could gain."""
+    """Damped Gauss-Newton steps that leave alone what presses on a bound, and the most that each could gain."""
     steps, gains = np.zeros_like(points), np.zeros(len(points))
-    patterns, kinds = np.unique((points > chart.low) & (points < chart.high), axis=0, return_inverse=True)
+    movable = np.where(misses @ jacobian > 0, points > chart.low, points < chart.high)
+    patterns, kinds = np.unique(movable, axis=0, return_inverse=True)
     for kind, free in enumerate(patterns):
         rows = np.flatnonzero(kinds.ravel() == kind)
         left, singular, axes = np.linalg.svd(jacobian * free, full_matrices=False)
