@@ -24,6 +24,7 @@ from infodemic._model.model import Model
 from infodemic._views.style import time_label
 
 MOST_RUNS = 50
+_HEAD_START = 100  # milliseconds
 _PEOPLE = 10_000  # for stochastic runs of a model in shares, until the user says otherwise
 
 
@@ -39,7 +40,7 @@ class Start:
 
 class Page:
     def __init__(self, doc: Document, start: Start, quick: Worker, slow: Worker, slowest: Worker) -> None:
-        self._start, self._busy = start, True
+        self._doc, self._start, self._busy, self._marking = doc, start, True, False
         self._course: jobs.Course | None = None
         self._editor = Editor(doc, start.label, start.text, self._adopt)
         self._sliders = Sliders(self._update)
@@ -110,18 +111,23 @@ class Page:
         return source.Source(self._editor.text, tuple(sorted(self._sliders.changed.items())))
 
     def _update(self) -> None:
-        """Asks every panel for what the controls now say. A panel that this does not concern does nothing."""
+        """The time course has the browser to itself at first. The rest are asked before it counts as done."""
         if self._busy:
             return
+        if self._feeds["course"].ask(self._source, self._until.value, self._population.value):
+            self._doc.add_timeout_callback(self._ask_the_rest, _HEAD_START)
+        else:
+            self._ask_the_rest()
+
+    def _ask_the_rest(self) -> None:
+        """A panel that the change does not concern does nothing."""
         now, feeds, branches = self._source, self._feeds, self._branches
         run = now, self._until.value, self._population.value
-        feeds["course"].ask(*run)
         feeds["thresholds"].ask(now)
         feeds["plane"].ask(now, self._plane.x.value, self._plane.y.value)
         name = branches.parameter.value
-        span, declared = self._sliders.ranges.get(name, (0.0, 1.0)), self._model.parameters.get(name)
+        span = self._sliders.ranges.get(name, (0.0, 1.0))
         feeds["branches"].ask(now.without(name), name, span, branches.state.value, branches.orbits.active)
-        branches.place(self._sliders.changed.get(name, declared.value if declared else None), span)
         names = tuple(name for panel in self._panels for name in panel.names)
         if not self._runs.value:
             feeds["runs"].clear()
@@ -129,18 +135,26 @@ class Page:
         elif feeds["runs"].ask(*run, min(self._runs.value, MOST_RUNS), self._seed.value or 0, names):
             self._show_runs(None)
         self._saving.say()
+        if not self._marking:
+            self._marking = True
+            self._doc.add_timeout_callback(self._mark_run, _HEAD_START // 2)
+
+    def _mark_run(self) -> None:
+        self._marking, name = False, self._branches.parameter.value
+        self._branches.place(self._sliders.values.get(name), self._sliders.ranges.get(name, (0.0, 1.0)))
+        self._branches.show_run(self._course)
+        self._plane.show_run(self._course)
 
     def _show_course(self, course: jobs.Course | None, *_: Any) -> None:
         self._course = course
         self._draw_course()
+        self._ask_the_rest()
         if course is not None:
             self._sliders.follow({name: float(course.columns[name][0]) for name in self._model.states})
 
     def _draw_course(self) -> None:
         for panel in self._panels:
             panel.show(self._course)
-        self._plane.show_run(self._course)
-        self._branches.show_run(self._course)
         self._overlay.follow(self._model, self._course.step if self._course else 1.0)
 
     def _show_runs(self, runs: jobs.Course | None, *_: Any) -> None:

@@ -29,10 +29,11 @@ def _spelt(value: float | str) -> str:
 
 
 class Sliders:
-    """`changed` holds the values that differ from the model's text. `moved` is called after each change."""
+    """`changed` holds those of the `values` that differ from the model's text. `moved` is called after each change."""
 
     def __init__(self, moved: Callable[[], None]) -> None:
         self.changed: dict[str, float] = {}
+        self.values: dict[str, float] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
         self._moved, self._quiet = moved, False
         self._declared: dict[str, float | str] = {}
@@ -49,14 +50,14 @@ class Sliders:
         """With `keep`, a slider stays where it was moved to, unless the text now gives it another value."""
         before, self._declared, self._model = self._declared, _declared(model), model
         self.changed = {k: v for k, v in self.changed.items() if keep and self._declared.get(k) == before[k]}
-        self._values = {name: float(value) for name, value in model._values(self.changed).items()}
-        self.ranges = {name: slider_range(model, name, self._values[name]) for name in self._declared}
+        self.values = {name: float(value) for name, value in model._values(self.changed).items()}
+        self.ranges = {name: slider_range(model, name, self.values[name]) for name in self._declared}
         self._lay_out()
 
     def follow(self, starts: Mapping[str, float]) -> None:
         """Moves the initial values that are formulas to what these now give."""
         for name, declared in self._declared.items():
-            if isinstance(declared, str) and name not in self.changed and starts[name] != self._values[name]:
+            if isinstance(declared, str) and name not in self.changed and starts[name] != self.values[name]:
                 self._place(name, starts[name])
 
     def _reset(self) -> None:
@@ -70,7 +71,7 @@ class Sliders:
             self._column.children = [row(*pair, sizing_mode="stretch_width") for pair in self._rows.values()]
         for name, (slider, _) in self._rows.items():
             slider.title = self._title(name)
-            self._place(name, self._values[name])
+            self._place(name, self.values[name])
         more = len(found) - MOST_SHOWN
         self._hidden = [f"{more} more are not shown. Find them by name."] * (more > 0)
         self._note.say(self._hidden if found else ["No name matches."])
@@ -102,7 +103,7 @@ class Sliders:
             if value is not None and value < 0 and name in self._model._layer_of:
                 raise InputError(f"{name}: a compartment cannot start at {value:g}. Make it 0 or more.")
         except InputError as error:
-            self._place(name, self._values[name])
+            self._place(name, self.values[name])
             self._note.say(self._hidden, str(error))
         else:
             self._set(name, value)
@@ -118,7 +119,7 @@ class Sliders:
         self._moved()
 
     def _place(self, name: str, value: float) -> None:
-        self._values[name], (low, high) = value, self.ranges[name]
+        self.values[name], (low, high) = value, self.ranges[name]
         if math.isfinite(value) and not low <= value <= high:
             wider = slider_range(self._model, name, value)
             low, high = self.ranges[name] = min(low, wider[0]), max(high, wider[1])
