@@ -9,7 +9,7 @@ import json
 import os
 import zipfile
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +60,7 @@ def _packed(value: Any, arrays: dict[str, Any]) -> Any:
         return {"table": _packed([{name: column.to_numpy() for name, column in value.items()}, index], arrays)}
     if isinstance(value, Model):
         return {"model": value.to_toml()}
-    if isinstance(value, tuple(_RECORDS.values())):
+    if is_dataclass(value) and type(value).__name__ in _RECORDS:
         return {type(value).__name__: {one.name: _packed(getattr(value, one.name), arrays) for one in fields(value)}}
     if isinstance(value, Mapping):
         return {"mapping": {key: _packed(item, arrays) for key, item in value.items()}}

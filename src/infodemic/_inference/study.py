@@ -17,6 +17,7 @@ from infodemic._inference.periods import usual_gap
 from infodemic._inference.unknowns import MAX_UNKNOWNS
 from infodemic._model.expression import names_in
 from infodemic._model.model import Model
+from infodemic._version import __version__
 
 _USUAL_LEVELS = 60
 
@@ -61,6 +62,7 @@ class Study:
     posterior: bool = False
     prior: Mapping[str, str] = field(default_factory=dict)
     steps: int = 8000
+    version: str = __version__  # of the release that made the fit
 
     def resolved(self) -> "Study":
         """With `estimate` and `varying` settled and checked."""

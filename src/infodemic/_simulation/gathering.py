@@ -22,7 +22,7 @@ class Slab:
 
     def __init__(self, grid: Grid, first: int, count: int) -> None:
         self.first, self.end = first, first + count
-        self.runs = {f"={name}": np.empty((count, len(grid.times))) for name in grid.wanted}
+        self.runs: dict[str, np.ndarray] = {f"={name}": np.empty((count, len(grid.times))) for name in grid.wanted}
         self.runs["failed"] = np.zeros(count, dtype=bool)
 
     def put(self, chunk: Chunk) -> bool:
@@ -95,6 +95,7 @@ class InZarr:
             self.journal.begin()
             with writing(self.out):
                 if not self.written:
+                    self.progress.unlink(missing_ok=True)
                     zarr_store.create(self.store, labelled, self.grid.coordinates)
                 zarr_store.fill(self.store, labelled, self.region)
             self.written, self.failures = self.slab.end, self.failures + int(self.slab.runs["failed"].sum())

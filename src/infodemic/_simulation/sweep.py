@@ -16,7 +16,6 @@ from infodemic._cluster.journal import Journal
 from infodemic._engine.integrator import ATOL, RTOL, Array, in_threads
 from infodemic._errors import InputError, warn
 from infodemic._model.model import Model, unknown_value
-from infodemic._simulation.by_stratum import STRATUM
 from infodemic._simulation.gathering import InMemory, InZarr
 from infodemic._simulation.grid import Grid
 from infodemic._simulation.ode import reported
@@ -119,7 +118,7 @@ def _saved(grid: Grid, path: Path, journal: Journal, team: Crew) -> xr.Dataset:
         journal.add(chunk)
     result = _finished(gathered)
     if isinstance(gathered, InMemory):
-        write_numbers(path, result.drop_dims(STRATUM, errors="ignore") if path.suffix.lower() != ".nc" else result)
+        write_numbers(path, result)
     return result
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -54,7 +55,12 @@ def write_numbers(path: Path, dataset: xr.Dataset) -> None:
         return
     with atomic(path) as scratch:
         if kind == ".nc":
-            dataset.to_netcdf(scratch, engine="h5netcdf")
+            checked = [k for k, v in dataset.data_vars.items() if v.ndim and v.size and v.dtype.kind in "fiub"]
+            # In memory first, because HDF5 can crash on a full disk.
+            dataset.to_netcdf(
+                content := io.BytesIO(), engine="h5netcdf", encoding={name: {"fletcher32": True} for name in checked}
+            )
+            scratch.write_bytes(content.getbuffer())
             return
         frame = dataset.to_dataframe().reset_index()
         if kind == ".parquet":

@@ -73,7 +73,8 @@ def _along(slab: xr.Dataset, axes: Mapping[str, Any]) -> dict[Any, Any]:
 def open_zarr(path: Path) -> xr.Dataset:
     """The values stay on disk until they are used. Raises ValueError or LookupError if a part is missing."""
     zarr, _ = (require(module, "cluster", "Reading Zarr") for module in ("zarr", "dask"))
-    for name, array in zarr.open_group(path, mode="r").arrays():
+    group = zarr.open_group(path, mode="r")
+    for name, array in group.arrays() if _ORDER in group.attrs else ():
         if sum(not file.name.startswith(".") for file in (path / name).iterdir()) < array.nchunks:
             raise ValueError(f"part of '{name}' is missing")
     dataset: xr.Dataset = xr.open_zarr(path, chunks={}, decode_timedelta=False)

@@ -77,7 +77,7 @@ def fit(
         check_folder(Path(out))
     study = replace(study, data={name: source.keeping(name) for name, source in study.data.items()})
     series = {name: source.read(name) for name, source in study.data.items()}
-    result = maximum_likelihood(study, series, workers, *([] if executor is None else [executor]))
+    result = maximum_likelihood(study, series, workers, executor)
     if out is not None:
         write_fit(result, Path(out))
     return result
