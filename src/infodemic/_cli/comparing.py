@@ -1,4 +1,4 @@
-"""compare, sensitivity and target."""
+"""compare and sensitivity."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +9,7 @@ import infodemic
 from infodemic._cli import networks as n
 from infodemic._cli import options as o
 from infodemic._cli.output import check_out, deliver, view
+from infodemic._cli.targeting import target
 from infodemic._errors import InputError
 
 Source = Annotated[str, Argument(metavar="MODEL", help="A built-in name, a model file, or the folder of a fit.")]
@@ -104,5 +105,61 @@ def compare(
     )
 
 
+def _ranges(texts: list[str] | None) -> dict[str, Any] | None:
+    ranges: dict[str, Any] = dict.fromkeys(o.names(text for text in texts or () if "=" not in text) or ())
+    for name, text in o.pairs("--vary", (text for text in texts or () if "=" in text), "NAME=LOW:HIGH").items():
+        if not text.endswith("%") and text.count(":") != 1:
+            raise InputError(f"--vary {name}={text}: write NAME=LOW:HIGH, or a width such as NAME=20%.")
+        ranges[name] = text if text.endswith("%") else [o.number(f"--vary {name}", end) for end in text.split(":")]
+    return ranges or None
+
+
+def sensitivity(
+    model: Source,
+    method: Annotated[str, Option(metavar="NAME", help="elasticity, sobol or prcc.")] = "elasticity",
+    outcome: Annotated[
+        list[str] | None, Option(metavar="NAME", help="infections, peak, R(CONTAGION), or an expression at the end.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME[=LOW:HIGH]", help="What to vary; or NAME=30%.  [default: all, by 20%]")
+    ] = None,
+    until: Until = None,
+    contagion: Contagion = None,
+    settings: o.Settings = None,
+    population: o.Population = None,
+    samples: Annotated[int | None, Option(metavar="N", help="Of sobol or prcc.  [default: 1024]")] = None,
+    draws: Draws = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    as_json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Rank parameters by their effect on reproduction numbers and outcomes."""
+    check_out(out)
+    result = infodemic.sensitivity(
+        _subject(model, settings),
+        method=method,
+        outcomes=outcome or None,
+        vary=_ranges(vary),
+        until=until,
+        contagion=contagion,
+        population=population,
+        samples=samples,
+        draws=draws,
+        rng=seed,
+        workers=workers,
+    )
+    text = view("sensitivity_text")
+    deliver(
+        as_json=as_json,
+        out=out,
+        summary=text.summarise_sensitivity(result),
+        plain=result.to_dict,
+        numbers=lambda: view("scenario_text").labelled(result.indices, result.to_dict()),
+        figure=lambda: view("sensitivity_figures").sensitivity_figure(result),
+    )
+
+
 def register(app: Typer) -> None:
-    app.command()(compare)
+    for command in compare, sensitivity, target:
+        app.command()(command)

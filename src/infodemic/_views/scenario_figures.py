@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Mapping
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,17 +32,23 @@ from infodemic._views.style import (
 @look()
 def comparison_figure(result: Comparison, ax: Target = None) -> Figure:
     """The load in each scenario through time, and then what each averts of each outcome."""
-    outcomes, about = list(result.outcomes.index.unique("outcome")), result.curves.attrs
-    if not (axes := given(ax)):
-        lower = 0.9 + 0.28 * len(result.scenarios)
-        top, bottom = new_figure(9, 3.8 + lower).subfigures(2, 1, height_ratios=[3.8, lower])
-        axes = [top.subplots(), *bottom.subplots(1, len(outcomes), sharey=True)]
     colours = case_colours(list(result.scenarios))
-    _loads(axes[0], result, colours)
-    for panel, outcome in zip(axes[1:], outcomes, strict=False):
-        averted_bars(panel, result.outcomes.xs(outcome, level="outcome")[1:], colours)
+    main = case_panels(ax, result.outcomes, result.curves.attrs, colours)
+    _loads(main, result, colours)
+    return figure_of(main)
+
+
+def case_panels(ax: Target, outcomes: pd.DataFrame, about: Mapping[str, Any], colours: Mapping[str, str]) -> Axes:
+    """Draws what each case averts in all panels but the main one, which it gives."""
+    names = list(outcomes.index.unique("outcome"))
+    if not (axes := given(ax)):
+        lower = 0.9 + 0.28 * len(colours)
+        top, bottom = new_figure(9, 3.8 + lower).subfigures(2, 1, height_ratios=[3.8, lower])
+        axes = [top.subplots(), *bottom.subplots(1, len(names), sharey=True)]
+    for panel, outcome in zip(axes[1:], names, strict=False):
+        _averted(panel, outcomes.xs(outcome, level="outcome")[1:], colours)
         panel.set_xlabel(textwrap.fill(f"averted: {outcome_title(outcome, about)}", 28))
-    return figure_of(axes[0])
+    return axes[0]
 
 
 def case_colours(names: list[str]) -> dict[str, str]:
@@ -55,7 +62,7 @@ def short_numbers(ax: Axes, which: str) -> None:
         getattr(ax, f"{which}axis").set_major_formatter(EngFormatter(sep=""))
 
 
-def averted_bars(ax: Axes, rows: pd.DataFrame, colours: Mapping[str, str]) -> None:
+def _averted(ax: Axes, rows: pd.DataFrame, colours: Mapping[str, str]) -> None:
     places = np.arange(len(rows))
     ax.barh(places, rows["averted"], height=0.6, color=[colours[name] for name in rows.index])
     ax.hlines(places, rows["averted_low"], rows["averted_high"], color=INK, linewidth=1.2)

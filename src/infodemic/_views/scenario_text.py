@@ -82,12 +82,15 @@ def summarise_comparison(result: Comparison) -> str:
     return "\n\n".join(blocks)
 
 
+def labelled(frame: pd.DataFrame, plain: Mapping[str, Any]) -> xr.Dataset:
+    """A table as arrays in its own order, with a result's settings, notes and warnings."""
+    numbers: xr.Dataset = frame.to_xarray().sel({k: frame.index.unique(k).to_numpy(str) for k in frame.index.names})
+    about = {key: value for key, value in plain.items() if isinstance(value, str | int | float)}
+    return numbers.assign_attrs(about, notes="\n".join([*plain["notes"], *plain["warnings"]]))
+
+
 def comparison_numbers(result: Comparison, *, flat: bool) -> xr.Dataset:
     """A flat file holds the outcomes. One with dimensions holds the curves too."""
-    outcomes = result.outcomes
-    order = {name: outcomes.index.unique(name).to_numpy(str) for name in outcomes.index.names}
-    numbers: xr.Dataset = outcomes.to_xarray().sel(order)
+    numbers = labelled(result.outcomes, result.to_dict())
     numbers["description"] = ("scenario", list(result.scenarios.values()))
-    numbers = numbers if flat else numbers.merge(result.curves, join="exact", compat="equals")
-    about = {key: value for key, value in result.to_dict().items() if isinstance(value, str | int | float)}
-    return numbers.assign_attrs(about, notes="\n".join([*result.notes, *result.warnings]))
+    return numbers if flat else numbers.merge(result.curves, join="exact", compat="equals")

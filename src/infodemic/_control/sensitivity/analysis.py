@@ -1,0 +1,164 @@
+"""The one call that says how much each parameter matters."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from infodemic._control.intervals import ENDS, summarised
+from infodemic._control.sensitivity.choosing import chosen_outcomes
+from infodemic._control.sensitivity.inputs import Range, levels_of, read_inputs, read_range
+from infodemic._control.sensitivity.local import Outcomes, elasticities
+from infodemic._control.sensitivity.result import Sensitivity
+from infodemic._control.sensitivity.sampled import FIT, design, rank_correlations, sobol_indices, values_at
+from infodemic._control.subject import Subject, SubjectLike, subject_of
+from infodemic._engine.integrator import Array, thread_count
+from infodemic._errors import ComputationError, InputError, listing, suggestion, warn
+from infodemic._inference.draws import Draws
+from infodemic._model.checks import POPULATION
+from infodemic._simulation.ensemble import seed_of, whole
+
+METHODS = ("elasticity", "sobol", "prcc")
+SAMPLES = 1024
+MAX_VALUES = 50_000_000
+_WIDE = 0.1  # half the interval of a Sobol index
+
+Tables = dict[str, pd.DataFrame]
+
+
+def sensitivity(
+    model: SubjectLike | Subject,
+    *,
+    method: str = "elasticity",
+    outcomes: Sequence[str] | None = None,
+    vary: Sequence[str] | Mapping[str, Any] | None = None,
+    until: Any = None,
+    contagion: str | None = None,
+    population: float | None = None,
+    samples: int | None = None,
+    draws: int | None = None,
+    rng: Any = None,
+    workers: int | None = None,
+) -> Sensitivity:
+    """Rank parameters by their effect on reproduction numbers and on the outcomes of a run to `until`.
+
+    `method` is "elasticity", "sobol" or "prcc". `outcomes` may hold "infections", "peak", "R(contagion)", and any
+    expression, which is taken at the end. `vary` names parameters or initial values; for "sobol" and "prcc" it may
+    map each to a range (low, high) or a width, by default "20%", from which `samples` are taken. `model` may be a
+    Fit or a fit's folder, whose `draws` then carry its uncertainty.
+    """
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"there is no method '{method}' of sensitivity. {suggestion(str(method), METHODS)}")
+    subject, seed = subject_of(model, population), seed_of(rng)
+    thread_count(workers)
+    inputs, local = read_inputs(subject.model, vary), method == "elasticity"
+    if local and (samples is not None or any(entry.value is not None for entry in inputs.values())):
+        raise InputError("an elasticity is local, and takes no ranges or samples. Use the method 'sobol' or 'prcc'.")
+    ranges = {} if local else {name: read_range(subject.model, name, entry) for name, entry in inputs.items()}
+    drawn = subject.draws(draws, np.random.default_rng([seed, 2]))
+    count = 0 if local else _sample_count(method, samples, len(inputs) + (drawn.count > 2), drawn)
+    end = None if until is None and subject.fit is None else subject.span(None, until)[1]
+    groups, notes = chosen_outcomes(subject, outcomes, contagion, end, workers, every_threshold=local)
+    best = {}
+    for group in groups:
+        best |= dict(zip(group.names, group.values(drawn.take(slice(1)))[0].tolist(), strict=True))
+        if lost := [name for name in group.names if not np.isfinite(best[name])]:
+            raise ComputationError(f"{listing(lost)} cannot be computed: {group.failure or 'it is undefined.'}")
+    doubts = list(drawn.doubts)
+    if local:
+        tables = _local(groups, drawn, list(inputs), doubts)
+    else:
+        points = design(method, len(ranges) + (drawn.count > 2), count, seed)
+        tables = _sampled(groups, values_at(subject.model, drawn, ranges, points), points, ranges, method, seed, doubts)
+    for doubt in doubts:
+        warn(doubt)
+    ranked = {name: tables[name].sort_values("value", key=abs, ascending=False, kind="stable") for name in best}
+    about = {"until": end, "samples": count or None, "draws": drawn.count - 1, "ranges": _plain(ranges) or None}
+    about |= {"seed": seed if count or drawn.count > 1 else None}
+    about |= {"intervals": "samples" if count else drawn.source if drawn.count > 2 else ""}
+    return Sensitivity(
+        subject.model.name,
+        method,
+        best,
+        pd.concat(ranked, names=["outcome", "parameter"]),
+        (*notes, *_left_out(subject, vary), *subject.assumptions(end or 0.0)),
+        tuple(doubts),
+        {name: value for name, value in about.items() if value is not None},
+    )
+
+
+def _plain(ranges: Mapping[str, Range]) -> dict[str, Any]:
+    return {name: vars(each) for name, each in ranges.items()}
+
+
+def _left_out(subject: Subject, vary: Any) -> Iterator[str]:
+    model = subject.model
+    if vary is None and (zero := [k for k in model.parameters if k != POPULATION and not any(levels_of(model, k))]):
+        yield f"Left out, because a share of 0 is no change: {listing(zero)}. Give a range to 'sobol' or 'prcc'."
+
+
+def _sample_count(method: str, samples: int | None, inputs: int, draws: Draws) -> int:
+    count = SAMPLES if samples is None else whole("samples", samples, MAX_VALUES)
+    if method == "sobol" and (count < 16 or count & (count - 1)):
+        raise InputError(f"samples is {count}. Sobol's sequence needs a power of 2 from 16, such as 1024 or 4096.")
+    if method == "prcc" and count < inputs + 10:
+        raise InputError(f"samples is {count}, too few for {inputs} inputs. Choose {inputs + 10} or more.")
+    runs, each = count * (inputs + 2 if method == "sobol" else 1), inputs + sum(map(len, draws.steps.values()))
+    if runs * each > MAX_VALUES:
+        raise InputError(
+            f"{runs:,} runs of {each} values pass the limit of {MAX_VALUES:,}. Lower samples, or vary fewer."
+        )
+    return count
+
+
+def _local(groups: Sequence[Outcomes], draws: Draws, inputs: list[str], doubts: list[str]) -> Tables:
+    tables = {}
+    for group in groups:
+        values = group.values(draws)
+        found, exact = elasticities(group, draws, inputs, values)
+        ends = summarised(found, draws.source)
+        for i, name in enumerate(group.names):
+            table = tables[name] = pd.DataFrame(dict(zip(ENDS, ends[:, :, i], strict=True)), inputs)
+            table["exact"], missing = exact[:, i], np.isnan(found[0, :, i])
+            if values[0, i] == 0:
+                doubts.append(f"{name} is 0, so it has no elasticities.")
+            elif missing.any():
+                doubts.append(f"{name} has no derivative that can be trusted by {listing(table.index[missing])}.")
+            if rough := list(table.index[~exact[:, i] & ~missing]):
+                doubts.append(f"the elasticities of {name} by {listing(rough)} are finite differences, good to 0.1%.")
+            if failed := np.isnan(found[1:, ~missing, i]).any(axis=1).sum():
+                doubts.append(f"{name} lacks an elasticity in {failed} of {draws.count - 1} draws, which are left out.")
+    return tables
+
+
+def _sampled(
+    groups: Sequence[Outcomes],
+    rows: Draws,
+    points: Array,
+    ranges: Mapping[str, Range],
+    method: str,
+    seed: int,
+    doubts: list[str],
+) -> Tables:
+    tables = {}
+    names = [*ranges, FIT][: points.shape[1]] if method == "sobol" else list(ranges)
+    for group in groups:
+        for name, found in zip(group.names, group.values(rows).T, strict=True):
+            if failed := np.count_nonzero(~np.isfinite(found)):
+                raise ComputationError(
+                    f"{name} cannot be computed in {failed} of {len(found)} samples: "
+                    f"{group.failure or 'it is undefined.'} Narrow the ranges, or choose other outcomes."
+                )
+            if constant := np.ptp(found) <= 1e-10 * np.abs(found).max():
+                doubts.append(f"{name} is the same in every sample, so nothing can be ranked by it.")
+                found = np.arange(len(found), dtype=float)
+            columns = (
+                sobol_indices(points, found, seed)
+                if method == "sobol"
+                else rank_correlations(points[:, : len(names)], found)
+            )
+            table = tables[name] = pd.DataFrame(columns, names) * (np.nan if constant else 1)
+            if method == "sobol" and (reach := (table["high"] - table["value"]).max()) > _WIDE:
+                doubts.append(f"the indices of {name} are uncertain by up to {reach:.2g}. Raise samples (--samples N).")
+    return tables

@@ -1,0 +1,122 @@
+"""What a sensitivity analysis varies, and the values that follow from scaling it."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from infodemic._engine.integrator import Array, Steps
+from infodemic._errors import InputError
+from infodemic._inference.draws import Draws
+from infodemic._model.algebra import evaluate
+from infodemic._model.calculus import jacobian
+from infodemic._model.checks import POPULATION
+from infodemic._model.entry import Entry
+from infodemic._model.expression import names_in, symbol
+from infodemic._model.model import Model, unknown_value
+
+MAX_INPUTS = 200
+_USUAL_RANGE = 0.2
+
+
+@dataclass(frozen=True)
+class Range:
+    """Of a value, or of a factor on the value if it is `relative`."""
+
+    low: float
+    high: float
+    relative: bool
+
+    def __str__(self) -> str:
+        return f"{self.low:g} to {self.high:g}" + " times its value" * self.relative
+
+
+def levels_of(model: Model, name: str) -> list[float]:
+    own = model.parameters.get(name)
+    return [own.value, *(level for _, level in own.steps)] if own else [model.initial[name]]
+
+
+def _bounds(model: Model, name: str) -> tuple[float, float]:
+    own = model.parameters.get(name)
+    return own.bounds if own and own.bounds else (0 if name in model._layer_of else -math.inf, math.inf)
+
+
+def read_inputs(model: Model, vary: Any) -> dict[str, Entry]:
+    """Each name with its range as given, which may be None. By default, every parameter that is not 0."""
+    if vary is None:
+        vary = [name for name in model.parameters if name != POPULATION and any(levels_of(model, name))]
+    if isinstance(vary, str) or (isinstance(vary, Sequence) and all(isinstance(name, str) for name in vary)):
+        vary = dict.fromkeys([vary] if isinstance(vary, str) else vary)
+    given = dict(Entry(vary, ("vary",)).children())
+    if not 0 < len(given) <= MAX_INPUTS:
+        raise InputError(f"there are {len(given)} values to vary. Name 1 to {MAX_INPUTS} with vary (--vary NAME).")
+    for name in given.keys() - {*model.parameters, *model.states}:
+        raise InputError(f"vary: {unknown_value(model, name)}")
+    return given
+
+
+def read_range(model: Model, name: str, entry: Entry) -> Range:
+    least, most = _bounds(model, name)
+    if entry.value is not None and not (isinstance(entry.value, str) and entry.value.strip().endswith("%")):
+        ends = Entry(entry.value.tolist(), entry.path) if isinstance(entry.value, np.ndarray) else entry
+        low, high = (end.number() for end in ends.items('a range (low, high), or a width such as "20%"', 2))
+        if not least <= low < high <= most:
+            raise entry.error(f"{low:g} to {high:g} must rise, and keep within {least:g} to {most:g}. Change it.")
+        return Range(low, high, False)
+    try:
+        width = _USUAL_RANGE if entry.value is None else float(entry.value.strip()[:-1]) / 100
+    except ValueError:
+        width = math.nan
+    if not 0 < width <= 1:
+        raise entry.wrong("a width above 0% and up to 100%")
+    limits = [sorted((least / level, most / level)) for level in levels_of(model, name) if level]
+    if not limits:
+        raise entry.error(f"{name} is 0, so a share of it is no range. Give one, as in --vary {name}=0:1.")
+    low, high = max(1 - width, *(low for low, _ in limits)), min(1 + width, *(high for _, high in limits))
+    if low >= high:
+        raise entry.error(f"its bounds, {least:g} to {most:g}, leave {name} no room. Give a range or leave it out.")
+    return Range(low, high, True)
+
+
+def _scaled_steps(model: Model, draws: Draws, factors: Mapping[str, Array]) -> dict[str, Steps]:
+    schedules = {name: own.steps for name, own in model.parameters.items()} | dict(draws.steps)
+    return {k: [(time, level * factors[k]) for time, level in schedules[k]] for k in factors if schedules.get(k)}
+
+
+def varied(model: Model, draws: Draws, factors: Mapping[str, Array], values: Mapping[str, Array]) -> Draws:
+    """`draws` with some names multiplied by `factors` and some replaced by `values`, at every level in time."""
+    changed, formulas = {**draws.values, **values}, model._formulas.initial
+    start = model._values(changed)
+    changed |= {name: start[name] * factor for name, factor in factors.items() if name not in formulas}
+    for name in filter(factors.__contains__, formulas):  # each follows what its formula uses
+        changed[name] = model._values(changed)[name] * factors[name]
+    held: dict[str, Steps] = {name: [] for name in values if name in model.parameters}
+    return Draws(draws.count, changed, {**draws.steps, **_scaled_steps(model, draws, factors), **held})
+
+
+def each_input(model: Model, draws: Draws, inputs: Sequence[str]) -> tuple[Draws, Draws]:
+    """Each draw once for each input, and the direction in which that input alone grows in proportion."""
+    rows = draws.take(np.repeat(np.arange(draws.count), len(inputs)))
+    chosen = dict(zip(inputs, np.tile(np.eye(len(inputs)), draws.count), strict=True))
+    start = model._values(rows.values)
+    return rows, Draws(rows.count, {k: start[k] * chosen[k] for k in inputs}, _scaled_steps(model, rows, chosen))
+
+
+def first_shifts(
+    model: Model, along: Mapping[str, Array], start: Mapping[str, Any], fixed: Collection[str]
+) -> dict[str, Any]:
+    """`along`, with the derivatives of the initial values and constants that follow from it unless `fixed`."""
+    shifts: dict[str, Any] = dict(along)
+    for name, formula in (*model._formulas.initial.items(), *model._equations.at_start.items()):
+        used = [other for other in names_in(formula) if other in shifts and name not in fixed]
+        slopes = evaluate(jacobian([formula], map(symbol, used))[0], start)
+        shifts[name] = shifts.get(name, 0.0) + sum(slope * shifts[k] for k, slope in zip(used, slopes, strict=True))
+    return shifts
+
+
+def at_time(model: Model, draws: Draws, time: float) -> dict[str, Any]:
+    """The values that `draws` change, and each step function's, as they are at `time`."""
+    schedules = {name: own.steps for name, own in model.parameters.items()} | dict(draws.steps)
+    return {**draws.values, **{name: v for name, steps in schedules.items() for when, v in steps if when <= time}}

@@ -1,0 +1,49 @@
+"""Elasticities from exact derivatives, each checked against differences of runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from infodemic._control.sensitivity.inputs import varied
+from infodemic._control.sensitivity.outcomes import RunOutcomes
+from infodemic._control.sensitivity.thresholds import ThresholdOutcome
+from infodemic._engine.integrator import Array
+from infodemic._inference.draws import Draws
+
+Outcomes = RunOutcomes | ThresholdOutcome
+
+_NUDGES = np.array([1e-4, -1e-4, 1e-5, -1e-5])
+
+
+def _agree(one: Array, other: Array) -> Array:
+    return np.abs(one - other) <= 1e-5 + 1e-3 * np.abs(other)
+
+
+def _differences(outcomes: Outcomes, draws: Draws, inputs: Sequence[str]) -> tuple[Array, Array]:
+    """Central differences by the logarithm of each input, [row, input, outcome]: coarse and fine."""
+    logs = (_NUDGES[:, None, None] * np.eye(len(inputs))).reshape(-1, len(inputs))
+    rows = draws.take(np.repeat(np.arange(draws.count), len(logs)))
+    factors = dict(zip(inputs, np.exp(np.tile(logs, (draws.count, 1))).T, strict=True))
+    found = outcomes.values(varied(outcomes.model, rows, factors, {})).reshape(draws.count, 4, len(inputs), -1)
+    return (found[:, 0] - found[:, 1]) / (2 * _NUDGES[0]), (found[:, 2] - found[:, 3]) / (2 * _NUDGES[2])
+
+
+@np.errstate(all="ignore")
+def elasticities(outcomes: Outcomes, draws: Draws, inputs: Sequence[str], values: Array) -> tuple[Array, Array]:
+    """[row, input, outcome], and whether each is exact at the best values. `values` are the outcomes' own.
+
+    Where two differences agree with each other and not with the derivative, as on a sliding mode, they stand in for
+    it. Where nothing agrees the elasticity is NaN, unless the equations are smooth and so need no check.
+    """
+    scale = np.where(values == 0, np.nan, values)[:, None]
+    exact = outcomes.slopes(draws, inputs) / scale
+    exact[np.abs(exact) < 1e-13] = 0.0  # what is left of terms that cancel
+    # Smooth equations that pass at the best values will pass in every draw.
+    for count in dict.fromkeys([1, draws.count]):
+        coarse, fine = (each / scale[:count] for each in _differences(outcomes, draws.take(slice(count)), inputs))
+        settled = _agree(coarse, fine)
+        trusted = _agree(exact[:count], fine) | _agree(exact[:count], coarse)
+        trusted |= outcomes.smooth & ~settled & np.isfinite(exact[:count])
+        if outcomes.smooth and (trusted | np.isnan(scale[:count])).all():
+            return exact, trusted[0]
+    return np.where(trusted, exact, np.where(settled, fine, np.nan)), trusted[0]

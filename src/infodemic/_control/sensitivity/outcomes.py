@@ -1,0 +1,105 @@
+"""Outcomes of a run, and their derivatives, for many sets of values at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from infodemic._control.burden import PEAK, Burden, with_peak
+from infodemic._control.sensitivity.inputs import each_input, first_shifts
+from infodemic._control.sensitivity.tangent import Tangent, moved
+from infodemic._control.subject import Subject
+from infodemic._control.variants import observing, read_expression, with_parts
+from infodemic._engine.integrator import Array, Integrator, Runs, in_threads
+from infodemic._inference.draws import Draws
+from infodemic._model.algebra import TESTS, add, apply, evaluate, exceeds, multiply, substitute, where
+from infodemic._model.calculus import derivative
+from infodemic._model.checks import POPULATION
+from infodemic._model.equations import initial_total, tally
+from infodemic._model.expression import names_in, symbol, walk
+
+COUNTED = ("infections", "peak")
+_RUNS_PER_CHUNK = 500
+_RTOL = 1e-12  # differences of these runs check the derivatives
+
+
+class RunOutcomes:
+    """Those in COUNTED, or any expression at the end of the run, in which new(flow) is the whole run's amount."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        names: Sequence[str],
+        counted: Sequence[str],
+        burden: Burden | None,
+        until: float,
+        workers: int | None,
+    ) -> None:
+        model = subject.model
+        self.names, self.until, self.workers = list(names), until, workers
+        self.population = subject.population or (model.strata.people if model.strata else None)
+        own = {name: burden.load if name == "peak" else burden.new for name in counted} if burden else {}
+        formulas = {k: own.get(k) or read_expression(model, k, f"outcome '{k[:60]}'", counts=True) for k in names}
+        equations = observing(model, formulas)._equations
+        # As states and not as tallies, so that they too have derivatives.
+        used = names_in(*equations.observables.values())
+        flows = {symbol(tally(flow)): flow for flow in model.flows if tally(flow) in used}
+        sums = {f"sum:{f}": add(*(p.rate for p in equations.transitions if p.flow == f)) for f in flows.values()}
+        exprs = substitute(equations.observables.values(), dict(zip(flows, map(symbol, sums), strict=True)))
+        self.wanted = dict(zip(names, exprs, strict=True))
+        equations = replace(equations, rates={**equations.rates, **sums})
+        self.fresh = dict.fromkeys(sums, 0.0)
+        self.load = self.wanted["peak"] if "peak" in own else None
+        if self.load is not None:
+            equations, self.fresh[PEAK] = with_peak(equations, self.load), -1e300
+            self.wanted["peak"] = where(exceeds(self.load, symbol(PEAK)), self.load, symbol(PEAK))
+        if burden and self.population:
+            people = multiply(symbol(POPULATION), apply("inverse", symbol(initial_total(burden.layer))))
+            self.wanted |= {name: multiply(self.wanted[name], people) for name in own}
+        self.model = with_parts(model, _equations=equations)
+        self.failure = ""
+        self.smooth = not model.events and not any(part.op in TESTS for part in walk(equations.rates.values()))
+
+    def values(self, draws: Draws) -> Array:
+        """[row, outcome]. A run that fails is NaN, and leaves its reason in `failure`."""
+        return self._run(self._integrator, draws)
+
+    @cached_property
+    def _integrator(self) -> Integrator:
+        return Integrator(self.model, self.wanted, np.array([self.until]), population=self.population, rtol=_RTOL)
+
+    def _run(self, integrator: Integrator, draws: Draws) -> Array:
+        def run_chunk(first: int, interrupted: Callable[[], bool]) -> Runs:
+            part = draws.take(slice(first, first + _RUNS_PER_CHUNK))
+            return integrator.run({**self.fresh, "row": np.zeros(part.count), **part.values}, part.steps, interrupted)
+
+        parts = list(in_threads(run_chunk, range(0, draws.count, _RUNS_PER_CHUNK), self.workers))
+        self.failure = next((reason for part in parts for reason in part.failures.values()), "")
+        return np.concatenate([np.hstack(list(part.values.values())) for part in parts])
+
+    def slopes(self, draws: Draws, inputs: Sequence[str]) -> Array:
+        """[row, input, outcome]: the derivative by the logarithm of each input. NaN where the run fails."""
+        model, base = self.model, self.model._equations
+        constants = [name for name in (*inputs, *base.at_start) if name not in base.rates]
+        zero = [name for name, own in model.parameters.items() if own.value == 0]
+        tangent = Tangent(base, constants, zero, self.until)
+        rows, along = each_input(model, draws, inputs)
+        start = base.values(model, {**self.fresh, **rows.values}, self.population)
+        shifts = first_shifts(model, along.values, start, {*rows.values, *[POPULATION] * bool(self.population)})
+        carried = {name: shifts.get(name, 0.0) for name in tangent.constants}
+        for name, chart in tangent.charts.items():
+            carried[name] = shifts.get(name, 0.0) * evaluate([apply("inverse", chart.weight)], start)[0]
+        values = {moved(name): np.broadcast_to(value, rows.count) for name, value in carried.items()}
+        steps = {moved(name): levels for name, levels in along.steps.items()}
+        wanted = dict(zip(self.names, derivative(self.wanted.values(), tangent.direction), strict=True))
+        integrator = Integrator(
+            with_parts(model, _equations=tangent.equations(self.load)),
+            wanted,
+            np.array([self.until]),
+            population=self.population,
+            rtol=_RTOL,
+            stepped=steps,
+        )
+        found = self._run(integrator, Draws(rows.count, {**rows.values, **values}, {**rows.steps, **steps}))
+        return found.reshape(draws.count, len(inputs), -1)
