@@ -1,11 +1,13 @@
 """report and demo."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option, Typer
 
 import infodemic
+from infodemic._cli import comparing
 from infodemic._cli import options as o
 from infodemic._cli.analysing import Moment, _ranges
 from infodemic._cli.output import new_folder, print_json, progress
@@ -17,7 +19,9 @@ def report(
     vary: Annotated[
         list[str] | None, Option(metavar="NAME=LOW:HIGH", help="The bifurcation diagram's parameter; give one or two.")
     ] = None,
-    until: o.Until = None,
+    until: comparing.Until = None,
+    scenario: Annotated[list[str] | None, Option(metavar="'NAME: CHANGE'", help="A scenario, as in compare.")] = None,
+    scenarios: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of scenarios.")] = None,
     population: o.Population = None,
     time: Moment = None,
     as_json: o.Json = False,
@@ -29,8 +33,15 @@ def report(
     if (fitted := is_about_a_fit(model)) and settings:
         raise not_for_a_fit(["--set"])
     subject = model if fitted else o.load_model(model, settings)
-    ranges = _ranges("--vary", vary) or None
-    path = infodemic.report(subject, vary=ranges, until=until, population=population, time=time, out=out)
+    path = infodemic.report(
+        subject,
+        vary=_ranges("--vary", vary) or None,
+        until=until if fitted or until is None else o.number("--until", until),
+        scenarios=comparing._scenarios(scenario, scenarios) or None,
+        population=population,
+        time=time,
+        out=out,
+    )
     if as_json:
         print_json({"report": str(path)})
     else:
@@ -40,7 +51,9 @@ def report(
 def demo(seed: o.Seed = 1, as_json: o.Json = False, out: o.Folder = None) -> None:
     """Fit a model to synthetic data, and compare with the truth."""
     from infodemic._studies.demo import TRUTH
+    from infodemic._studies.fit_report import compare_for_report
     from infodemic._views.fit_text import summarise_fit
+    from infodemic._views.scenario_blocks import scenario_findings
 
     out = out or new_folder("infodemic-demo")
     progress("Making synthetic data and fitting it. The first run also compiles the engine, once.")
@@ -51,6 +64,8 @@ def demo(seed: o.Seed = 1, as_json: o.Json = False, out: o.Folder = None) -> Non
         print(
             f"The data are synthetic: the model made them from the true values below.\n\n{summarise_fit(result, TRUTH)}"
         )
+        for finding in scenario_findings(compare_for_report(result)):
+            print(f"\n{textwrap.fill(finding, 110)}")
         print(f"\nThe report is {out / 'report.html'}")
 
 

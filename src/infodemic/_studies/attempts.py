@@ -14,6 +14,7 @@ from infodemic._errors import InfodemicError, InfodemicWarning, InputError, warn
 from infodemic._views.page import Block, notes
 
 T = TypeVar("T")
+ASKED_SECONDS = 120.0  # for what the user named, and for drawing
 _TICK = 0.1
 # These run once, whatever the model, and stopping them halfway would leave them broken.
 _ONE_OFF = ("importlib", "numba", "llvmlite")
@@ -57,7 +58,7 @@ def _time_limit(seconds: float) -> Iterator[None]:
 class Attempts:
     """The blocks of one section. Failures and warnings of its computations become notes at its end."""
 
-    def __init__(self, seconds: float, command: str) -> None:
+    def __init__(self, seconds: float, command: str = "") -> None:
         """`command` does the same work with no limit."""
         self.seconds, self.command = seconds, command
         self.said: list[str] = []

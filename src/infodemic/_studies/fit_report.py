@@ -1,15 +1,19 @@
 """The report on a fit."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from infodemic._control.scenarios.comparison import compare
+from infodemic._control.scenarios.result import Comparison
 from infodemic._data.series import plain_times
 from infodemic._inference.forecasting.results import Forecast
 from infodemic._inference.result import Fit
 from infodemic._inference.study import Source
-from infodemic._studies.attempts import Attempts
+from infodemic._studies.attempts import ASKED_SECONDS, Attempts
+from infodemic._studies.report_defaults import usual_scenarios
 from infodemic._studies.study_file import study_text
 from infodemic._version import __version__
 from infodemic._views import fit_blocks
@@ -17,23 +21,30 @@ from infodemic._views.findings import fit_findings, forecast_finding
 from infodemic._views.fit_text import fit_title
 from infodemic._views.model_blocks import diagram_blocks, equation_blocks
 from infodemic._views.page import Block, code, findings, notes, page, paragraph, table, warning
+from infodemic._views.scenario_blocks import scenario_blocks, scenario_findings
 
 SECONDS = 4.0  # for each computation beyond the fit
-_DRAWING_SECONDS = 60.0
 
 
-def fit_page(fit: Fit, title: str = "") -> str:
+def fit_page(fit: Fit, title: str = "", *, scenarios: Any = None, until: Any = None) -> str:
+    """`scenarios` and `until` are those of `compare`."""
+    asked = scenarios is not None or until is not None
+    trials = Attempts(ASKED_SECONDS if asked else SECONDS, "infodemic compare")
+    compared = trials.run(lambda: compare_for_report(fit, scenarios, until), asked=asked)
+    trials.said[:] = [said for said in trials.said if not said.startswith("the fit warned")]  # they head the page
+    trials.said += ["Give infodemic report --scenario to try your own."] * (scenarios is None)
     outlook = Attempts(SECONDS, "infodemic forecast study.toml")
     ahead = outlook.run(lambda: _forecast(fit))
     sections = {
         "Findings": [
             *map(warning, fit.warnings),
-            *_guarded(lambda: [findings([*fit_findings(fit), *([forecast_finding(ahead)] if ahead else [])])]),
+            *_guarded(lambda: [findings(_told(fit, ahead, compared))]),
             *notes(["In brackets are 95% intervals, which assume that the model is right. See the caveats."]),
         ],
         "Data and model": _guarded(lambda: fit_blocks.data_blocks(fit)),
         "Reproduction number": _guarded(lambda: fit_blocks.reproduction_blocks(fit)),
         "Forecast": outlook.section(_guarded(lambda: fit_blocks.forecast_blocks(ahead)) if ahead else None),
+        "Scenarios": trials.section(_guarded(lambda: scenario_blocks(compared)) if compared else None),
         "Estimates": _guarded(lambda: fit_blocks.estimate_blocks(fit)),
         "Diagnostics": _guarded(lambda: fit_blocks.diagnostic_blocks(fit)),
         "Caveats": fit_blocks.caveat_blocks(fit),
@@ -43,8 +54,19 @@ def fit_page(fit: Fit, title: str = "") -> str:
     return page(title or fit_title(fit), _subtitle(fit), sections)
 
 
+def compare_for_report(fit: Fit, scenarios: Any = None, until: Any = None) -> Comparison:
+    scenarios = usual_scenarios(fit) or None if scenarios is None else scenarios
+    return compare(fit, scenarios, until=until, rng=fit._study.seed, workers=1)
+
+
+def _told(fit: Fit, ahead: Forecast | None, compared: Comparison | None) -> Iterator[str]:
+    yield from fit_findings(fit)
+    yield from [forecast_finding(ahead)] if ahead else []
+    yield from scenario_findings(compared) if compared else []
+
+
 def _guarded(blocks: Callable[[], list[Block]]) -> list[Block]:
-    attempts = Attempts(_DRAWING_SECONDS, "infodemic.plot")
+    attempts = Attempts(ASKED_SECONDS, "infodemic.plot")
     return attempts.section(attempts.run(blocks, "Not shown"))
 
 

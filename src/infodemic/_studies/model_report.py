@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from infodemic._analysis.continuation import bifurcations
 from infodemic._analysis.field import Range
@@ -9,36 +13,51 @@ from infodemic._analysis.invasion import thresholds
 from infodemic._analysis.one_parameter import Bifurcations
 from infodemic._analysis.steady_states import equilibria
 from infodemic._analysis.two_parameters import BifurcationMap
+from infodemic._control.scenarios.comparison import compare
 from infodemic._errors import ComputationError, InputError
 from infodemic._model.expression import names_in
 from infodemic._model.model import Model
+from infodemic._simulation.options import positive
 from infodemic._simulation.simulate import simulate
-from infodemic._studies.attempts import Attempts
+from infodemic._simulation.sweep import sweep
+from infodemic._studies.attempts import ASKED_SECONDS, Attempts
 from infodemic._studies.report_defaults import USUAL_LENGTH, likely_ranges, telling_length
 from infodemic._views.analysis_blocks import bifurcation_blocks, equilibrium_blocks, formula_blocks, threshold_blocks
 from infodemic._views.model_blocks import diagram_blocks, equation_blocks, value_blocks
 from infodemic._views.page import Block, code, image, notes, page, paragraph
-from infodemic._views.run_figures import time_course
+from infodemic._views.run_figures import sweep_figure, time_course
+from infodemic._views.scenario_blocks import scenario_blocks
 
 SECONDS = 15.0  # for each computation
-_ASKED_SECONDS = 120.0
+_POINTS = 2000
 
 
 def model_page(
-    model: Model, *, until: float | None, vary: Mapping[str, Range] | None, population: float | None, time: float | None
+    model: Model,
+    *,
+    until: float | None,
+    vary: Mapping[str, Range] | None,
+    population: float | None,
+    time: float | None,
+    scenarios: Any,
 ) -> str:
-    course = _time_course(model, until, population)
+    seconds = SECONDS if until is None else ASKED_SECONDS
+    if until is None:
+        until = Attempts(SECONDS).run(lambda: telling_length(model)) or USUAL_LENGTH
+    until = positive("until", until)
+    course = _time_course(model, until, population, seconds)
     driven = "t" in names_in(*model._equations.rates.values())
     time = 0.0 if time is None and driven else time
     held = (
         [] if time is None else notes([f"Time is held at t = {time:g}, so this is the model as it is at that moment."])
     )
-    diagram = _bifurcations(model, vary, time)
+    diagram = _bifurcations(model, vary, time, until)
     sections = {
         "Flow diagram": [*map(paragraph, filter(None, [model.description])), *diagram_blocks(model)],
         "Equations": equation_blocks(model),
         "Parameters": value_blocks(model),
         "Time course": course,
+        "Scenarios": [] if scenarios is None else _scenarios(model, scenarios, until, population),
         "Thresholds": _thresholds(model, time) + held * bool(model.contagions),
         "Equilibria": _equilibria(model, time) + held,
         "Bifurcation diagram": diagram + held,
@@ -52,16 +71,16 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _time_course(model: Model, until: float | None, population: float | None) -> list[Block]:
-    attempts = Attempts(SECONDS if until is None else _ASKED_SECONDS, "infodemic simulate")
-    if until is None:
-        until = Attempts(SECONDS, "").run(lambda: telling_length(model)) or USUAL_LENGTH
+def _time_course(model: Model, until: float, population: float | None, seconds: float) -> list[Block]:
+    attempts = Attempts(seconds, "infodemic simulate")
 
     def draw() -> list[Block]:
-        run = simulate(model, until=until, step=_step(until), population=population)
+        # A count is easiest to read by the usual round step, which is too coarse for other curves.
+        counts = any("new(" in text for text in model.observables.values())
+        run = simulate(model, until=until, step=None if counts else until / _POINTS, population=population)
         caption = "The differential equations, from the initial values."
-        if any("new(" in text for text in model.observables.values()):
-            caption += f" What counts a flow counts it over steps of {run['time'].values[1]:g}."
+        if counts:
+            caption += f" A count of a flow is for each time step of {run['time'].values[1]:g}."
         figure = time_course(model, run)
         figure.axes[0].set_title("", loc="left")
         return [image(figure, caption)]
@@ -69,9 +88,10 @@ def _time_course(model: Model, until: float | None, population: float | None) ->
     return attempts.section(attempts.run(draw, asked=True))
 
 
-def _step(until: float) -> float | None:
-    """The usual steps are too coarse for a short run that swings."""
-    return until / 500 if isinstance(until, int | float) and 0 < until < 50 else None
+def _scenarios(model: Model, scenarios: Any, until: float, population: float | None) -> list[Block]:
+    attempts = Attempts(ASKED_SECONDS, "infodemic compare")
+    work = partial(compare, model, scenarios, until=until, population=population, workers=1)
+    return attempts.section(attempts.run(lambda: scenario_blocks(work()), asked=True))
 
 
 def _thresholds(model: Model, time: float | None) -> list[Block]:
@@ -88,8 +108,8 @@ def _equilibria(model: Model, time: float | None) -> list[Block]:
     return attempts.section(attempts.run(lambda: equilibrium_blocks(equilibria(model, time=time))))
 
 
-def _bifurcations(model: Model, vary: Mapping[str, Range] | None, time: float | None) -> list[Block]:
-    attempts = Attempts(SECONDS if vary is None else _ASKED_SECONDS, "infodemic bifurcations")
+def _bifurcations(model: Model, vary: Mapping[str, Range] | None, time: float | None, until: float) -> list[Block]:
+    attempts = Attempts(SECONDS if vary is None else ASKED_SECONDS, "infodemic bifurcations")
     if vary is None:
         result = _likely_diagram(model, time, attempts)
     else:
@@ -101,7 +121,22 @@ def _bifurcations(model: Model, vary: Mapping[str, Range] | None, time: float | 
     if result is None:
         return attempts.section(None)
     chosen = notes(["The report chose this parameter and range. Give --vary NAME=LOW:HIGH for another."])
-    return attempts.section(bifurcation_blocks(model, result)) + chosen * (vary is None)
+    blocks = attempts.section(bifurcation_blocks(model, result))
+    if isinstance(result, Bifurcations) and not result.branches:
+        blocks += _endings(model, result, until)
+    return blocks + chosen * (vary is None)
+
+
+def _endings(model: Model, diagram: Bifurcations, until: float) -> list[Block]:
+    """Where the equilibria form a continuum, as after an epidemic, it is the run that picks one."""
+    attempts, vary = Attempts(SECONDS, "infodemic sweep"), {diagram.parameter: np.linspace(*diagram.range, 200)}
+    caption = f"In place of branches: where the run has got to at t = {until:g}, as {diagram.parameter} varies."
+
+    def draw() -> list[Block]:
+        ends = sweep(model, vary=vary, until=until, workers=1)
+        return [image(sweep_figure(model, ends if model.strata else ends[list(model.states)]), caption)]
+
+    return attempts.section(attempts.run(draw, "The ends of runs are not drawn"))
 
 
 def _likely_diagram(model: Model, time: float | None, attempts: Attempts) -> Bifurcations | BifurcationMap | None:

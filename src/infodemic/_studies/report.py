@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from infodemic._catalog import ModelLike, load, models
 from infodemic._errors import InputError, listing
@@ -19,7 +20,8 @@ def report(
     model: ModelLike | Fit,
     *,
     vary: Mapping[str, tuple[float, float]] | None = None,
-    until: float | None = None,
+    until: Any = None,
+    scenarios: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     population: float | None = None,
     time: float | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -28,24 +30,26 @@ def report(
 
     `model` is a model, a `Fit`, a fit's folder, or a study file, which is fitted first. For a model, `until` and
     `population` set the time course, `vary` the bifurcation diagram, and `time` the moment at which rates that change
-    are analysed. A section that cannot be computed, or would take too long, says why in its place.
+    are analysed. `scenarios` are those of `compare`, and run to `until`. A section that cannot be computed, or would
+    take too long, says why in its place.
     """
     if out is not None:
         check_target(Path(out), [".html"])
     if is_about_a_fit(model):
         from infodemic._studies.fit_report import fit_page
 
-        options = {"vary": vary, "until": until, "population": population, "time": time}
+        options = {"vary": vary, "population": population, "time": time}
         if given := [f"--{name}" for name, value in options.items() if value is not None]:
             raise not_for_a_fit(given)
         fitted = _fit(model)
-        name, text = f"{fitted.model.name}-fit", fit_page(fitted)
+        name, text = f"{fitted.model.name}-fit", fit_page(fitted, scenarios=scenarios, until=until)
     else:
         from infodemic._studies.model_report import model_page
 
         assert not isinstance(model, Fit)
         loaded = load(model)
-        name, text = loaded.name, model_page(loaded, until=until, vary=vary, population=population, time=time)
+        name = loaded.name
+        text = model_page(loaded, until=until, vary=vary, population=population, time=time, scenarios=scenarios)
     path = _new_file(name) if out is None else Path(out)
     write_text(path, text)
     return path

@@ -1,16 +1,18 @@
-"""What a report on a model shows when the user has not said: how long a run, and which parameter over what range."""
+"""What a report shows when the user has not said: how long a run, which parameter to vary, and which scenarios."""
 
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from infodemic._analysis.field import Range
 from infodemic._analysis.invasion import thresholds
+from infodemic._control.subject import subject_of
 from infodemic._engine.integrator import Array
 from infodemic._errors import ComputationError, InfodemicError
+from infodemic._inference.forecasting.choices import _transmission
+from infodemic._inference.result import Fit
 from infodemic._model.expression import TIME, names_in, walk
 from infodemic._model.model import Model
 from infodemic._model.parser import COMPARISONS
@@ -19,7 +21,7 @@ from infodemic._simulation.simulate import simulate
 USUAL_LENGTH = 100.0
 _DECADES = range(-1, 7)
 _POINTS = 2000
-_SWINGS = 4
+_SWINGS = 5
 _MOST_TRIED = 4
 
 
@@ -36,7 +38,7 @@ def telling_length(model: Model) -> float:
         if np.abs(values).max() > 1e6 * max(np.abs(values[:, 0]).max(), 1):
             return min(usual, end / 10)
         for part in (0.15, 0.2, 0.3, 0.5, 0.7, 1):
-            if part * end >= least and _has_told(values[:, : round(part * _POINTS) + 1]):
+            if part * end >= least and _has_told(values, round(part * _POINTS)):
                 return float(f"{part * end:.2g}")
     return usual
 
@@ -53,11 +55,18 @@ def _timed(model: Model) -> Iterator[float]:
                 yield model.parameters[side.value].value
 
 
-def _has_told(values: Array) -> bool:
+def _swings(row: Array) -> int:
+    from scipy.signal import find_peaks  # slow to import, and a fit's report has no need of it
+
+    return len(find_peaks(row, prominence=0.02 * np.ptp(row))[0])
+
+
+def _has_told(values: Array, end: int) -> bool:
+    """By the point `end`. A lull is no settling, so the rest of the run must be still too."""
     moving = [row for row in values if np.ptp(row) > 1e-9 * np.abs(row).max()]
-    if any(len(find_peaks(row, prominence=0.02 * np.ptp(row))[0]) >= _SWINGS for row in moving):
+    if any(_swings(row[:end]) >= _SWINGS for row in moving):
         return True
-    return bool(moving) and all(np.ptp(row[-len(row) // 4 :]) < 0.02 * np.ptp(row) for row in moving)
+    return bool(moving) and all(np.ptp(row[3 * end // 4 :]) < 0.02 * np.ptp(row) for row in moving)
 
 
 def _rounded(value: float, way: Callable[[float], int]) -> float:
@@ -95,3 +104,11 @@ def _range(model: Model, name: str, time: float | None) -> Range:
     if bounds and bounds[0] <= min(marks) and max(marks) <= bounds[1]:
         return max(low, bounds[0]), min(high, bounds[1])
     return low, high
+
+
+def usual_scenarios(fit: Fit) -> dict[str, str]:
+    """An illustration that suits any fit: less transmission in the second half of the data."""
+    subject = subject_of(fit)
+    middle = subject.label(round(subject.data_end / 2) or subject.data_end / 2).removeprefix("t = ")
+    names = _transmission(fit.model, set(fit.model.parameters))
+    return {f"{name} a fifth lower from halfway": f"{name} *= 0.8 from {middle}" for name in names}

@@ -37,7 +37,7 @@ def threshold_blocks(result: Thresholds) -> list[Block]:
     ]
     header = ["", "Contagion", "Reproduction number", "A few cases", "Growth rate", "At the state"]
     lead = paragraph("The next-generation number of each contagion, at each equilibrium that is free of it.")
-    remarks = [f"{entry.contagion}: {note}" for entry in result for note in entry.notes]
+    remarks = [f"R({i}), {entry.contagion}: {note}" for i, entry in enumerate(result, 1) for note in entry.notes]
     return [lead, *([table(header, rows)] if rows else []), *notes([*remarks, *result.notes])]
 
 
@@ -87,6 +87,8 @@ def bifurcation_blocks(model: Model, result: Bifurcations | BifurcationMap) -> l
     if not result.branches:
         return [paragraph(f"No branch was found for {name} from {low:g} to {high:g}."), *notes(result.notes)]
     figure = bifurcation_figure(result, show=_telling_states(model, result))
+    figure.set_figheight(2.2 + 2 * len(figure.axes))
+    figure.axes[0].set_title("", loc="left")
     caption = f"Equilibria as {name} varies: solid where stable, and dashed where unstable."
     if low <= (own := model.parameters[name].value) <= high:
         caption += f" The dotted line is the model's own value, {own:g}."

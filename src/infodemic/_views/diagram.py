@@ -11,8 +11,9 @@ from matplotlib.path import Path
 
 from infodemic._errors import InputError
 from infodemic._model.declaration import ONLY_LAYER
+from infodemic._model.entry import Entry
 from infodemic._model.expression import walk
-from infodemic._model.model import Model
+from infodemic._model.model import Model, from_entry
 from infodemic._model.parts import Flow
 from infodemic._views.style import GREY, INK, Target, colours, figure_of, given, look, new_figure
 
@@ -22,8 +23,16 @@ _HALF_HEIGHT, _LANE, _LETTER, _LINE = 0.25, 0.2, 0.068, 0.15
 Route = tuple[int | None, int | None]  # places in a row; None is outside the population
 
 
+def undivided(model: Model) -> Model:
+    """Strata repeat one structure, which is clearer when shown once."""
+    if model.strata is None:
+        return model
+    return from_entry(Entry({key: part for key, part in model.strata.declared.items() if key != "strata"}), quiet=True)
+
+
 @look()
 def flow_diagram(model: Model, ax: Target = None, *, titled: bool = True) -> Figure:
+    model = undivided(model) if len(model.states) > MAX_STATES else model
     if len(model.states) > MAX_STATES:
         raise InputError(f"a flow diagram can show {MAX_STATES} states, and this model has {len(model.states)}.")
     axes = given(ax)

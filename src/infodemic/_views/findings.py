@@ -64,11 +64,11 @@ def fit_findings(fit: Fit) -> Iterator[str]:
 def _reproduction(name: str, rows: pd.DataFrame) -> str:
     first, last, peak = rows.iloc[0], rows.iloc[-1], rows.loc[rows["value"].idxmax()]
     if last["low"] > 1:
-        verdict = "That is above 1, so it was then growing."
+        verdict = "That is above 1, so it could still grow."
     elif last["high"] < 1:
-        verdict = "That is below 1, so it was then not sustaining itself."
+        verdict = "That is below 1, so it could not then sustain itself."
     else:
-        verdict = "The data do not tell whether it was then growing."
+        verdict = "The data do not tell whether it could still grow."
     rose = bool(peak["value"] > 1.05 * max(first["value"], last["value"]))
     middle = f", peaked at {_estimate(peak)} {when(peak)}," * rose
     return (

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from infodemic._inference.forecasting.results import Backtest, Forecast
 from infodemic._views.style import BLUE, INK, Target, axes_for, figure_of, legend_beside, look, titled
@@ -35,6 +36,12 @@ def forecast_figure(result: Forecast, ax: Target = None) -> Figure:
         titled(ax, title)
         ax.set_ylabel(rows["target"].iloc[0])
         ax.ticklabel_format(axis="y", scilimits=(-4, 9))
+        # After a steep fall the fan would be a line along the axis.
+        if len(fans) == 1 and seen["value"].max() > 8 * rows["value"].max() and min(*seen["value"], *rows["value"]) > 0:
+            ax.set(yscale="log", ylabel=f"{ax.get_ylabel()} (log scale)")
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.yaxis.set_major_formatter("{x:,.10g}")
+            ax.yaxis.set_minor_formatter(NullFormatter())
     legend_beside(axes[0])
     left_out = len(regions) - len(axes)
     axes[-1].set_xlabel("end of week" + f" ({left_out} more regions are not drawn)" * bool(left_out))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import pairwise
 
 from infodemic._model.expression import Expr, fold
 from infodemic._model.parser import COMPARISONS
@@ -58,7 +59,12 @@ def _within(printed: Printed, binding: int) -> str:
 
 def _side_by_side(factors: list[Printed]) -> str:
     texts = [_within(factor, _PRODUCT) for factor in factors]
-    return "".join((r" \cdot " if t[0].isdigit() else r"\,") * bool(i) + t for i, t in enumerate(texts))
+    joined = "".join(texts[:1])
+    for before, text in pairwise(texts):
+        # Side by side, words would read as one name.
+        words = any(each.startswith((r"\mathrm", r"\operatorname")) for each in (before, text))
+        joined += (r" \cdot " if words or text[0].isdigit() else r"\,") + text
+    return joined
 
 
 def _visit(expr: Expr, args: list[Printed]) -> Printed:

@@ -6,13 +6,12 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 
 from infodemic._errors import InputError
-from infodemic._model.entry import Entry
 from infodemic._model.expression import Expr, node
-from infodemic._model.model import Model, from_entry
+from infodemic._model.model import Model
 from infodemic._model.parser import parse
 from infodemic._model.parts import Parameter
 from infodemic._views import latex
-from infodemic._views.diagram import flow_diagram
+from infodemic._views.diagram import flow_diagram, undivided
 from infodemic._views.page import Block, fragment, image, notes, paragraph, table
 from infodemic._views.show import equation_trees, parameter_value
 from infodemic._views.strata import strata_sections
@@ -24,7 +23,8 @@ _MOST_STEPS = 6
 
 def math(source: str) -> Markup:
     """MathML from this package's own LaTeX, in which the user's only words are names, which hold no markup."""
-    return Markup(convert(source).replace('display="inline"', 'displaystyle="true"', 1))
+    tight = source.replace(r"\operatorname", r"\mathrm")  # browsers pad an operator on both sides
+    return Markup(convert(tight).replace('display="inline"', 'displaystyle="true"', 1))
 
 
 def typeset(name: str) -> Markup:
@@ -42,24 +42,19 @@ def equation_block(rows: Iterable[tuple[Markup | str, list[Markup]]]) -> Block:
     return Block("equations", (list(rows),))
 
 
-def _undivided(model: Model) -> Model:
-    """Strata repeat one structure, which is clearer when shown once."""
-    if model.strata is None:
-        return model
-    return from_entry(Entry({key: part for key, part in model.strata.declared.items() if key != "strata"}), quiet=True)
-
-
 def diagram_blocks(model: Model) -> list[Block]:
-    caption = "Arrows are flows. In brackets are the states of other rows on which a rate depends."
+    caption = "Arrows are flows." * bool(model.flows) + " Rounded boxes are variables." * bool(model.variables)
+    if len(model.layers) + bool(model.variables) > 1:
+        caption += " In brackets are the states of other rows on which a rate depends."
     caption += f" Each of the {len(model.strata.population)} strata has these compartments." if model.strata else ""
     try:
-        return [image(flow_diagram(_undivided(model), titled=False), caption)]
+        return [image(flow_diagram(undivided(model), titled=False), caption.strip())]
     except InputError as error:
         return notes([f"Not drawn: {error}"])
 
 
 def equation_blocks(model: Model) -> list[Block]:
-    plain, remarks = _undivided(model), []
+    plain, remarks = undivided(model), []
     trees = equation_trees(plain)
     blocks = [equation_block((math(left), terms(right)) for left, right in trees[:_MOST_EQUATIONS])]
     for name, event in list(plain.events.items())[:_MOST_EQUATIONS]:
@@ -85,16 +80,23 @@ def _value(parameter: Parameter) -> str:
 
 
 def value_blocks(model: Model) -> list[Block]:
-    rows = [[typeset(name), name, _value(parameter), parameter.doc] for name, parameter in model.parameters.items()]
-    blocks = [table(["Symbol", "Parameter", "Value", "Meaning"], rows)] if rows else []
+    symbols = {name: typeset(name) for name in model.parameters if not latex.name(name).startswith(r"\mathrm")}
+    rows = [[name, symbols.get(name, ""), _value(p), p.doc] for name, p in model.parameters.items()]
+    blocks = [table(["Parameter", "Symbol", "Value", "Meaning"], rows)] if rows else []
     layer = {name: f"{k} layer" for name, k in model._layer_of.items() if len(model.layers) > 1}
     about = layer | {name: variable.doc for name, variable in model.variables.items()}
-    starts = [[name, cell(value), about.get(name, "")] for name, value in model.initial.items()]
-    blocks.append(table(["State", "Initial value", ""], starts))
+    initial = model.initial
+    if starts := [[k, cell(initial[k]), about.get(k, "")] for k in (model.variables if model.strata else initial)]:
+        blocks.append(table(["State", "Initial value", ""], starts))
+    if strata := model.strata:
+        split = [name for names in strata.layers.values() for name in names]
+        starts = [
+            [stratum, f"{size:,.10g}", *(cell(initial[strata.copies[name][i]]) for name in split)]
+            for i, (stratum, size) in enumerate(strata.population.items())
+        ]
+        blocks.append(table(["Stratum", "Size", *(f"{name}(0)" for name in split)], starts))
     for heading, lines in strata_sections(model).items():
-        if heading == "Strata":
-            blocks.append(table(["Stratum", "Size"], lines))
-        elif heading.startswith("Contacts"):
+        if heading.startswith("Contacts"):
             blocks += [paragraph(f"{heading}:"), table(lines[0], lines[1:])]
     return blocks
 

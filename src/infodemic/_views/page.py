@@ -15,6 +15,7 @@ from infodemic._views.style import render
 FORMAT = 1
 _MOST_SVG_BYTES = 400_000
 _MOST_ROWS = 200
+_OPENINGS = ("the ", "no ", "at ", "only ", "model ", "events ", "equilibria ", "this ")
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ def paragraph(text: str) -> Block:
 
 def sentence(text: str) -> str:
     """A message as prose. It may begin with a name, whose case matters, so only some first words get a capital."""
-    first = text.partition(" ")[0]
-    return text[0].upper() + text[1:] if first in ("the", "a", "no", "at", "only", "model", "events", "this") else text
+    text = text[0].upper() + text[1:] if text.startswith(_OPENINGS) else text
+    return text + "." * text[-1].isalnum()
 
 
 def notes(texts: Iterable[str]) -> list[Block]:

@@ -30,6 +30,7 @@ FIGURES = {
     "Fit": "fit_figure.fit_figure",
     "ranking": "fit_figure.ranking_figure",
     "Forecast": "forecast_figure.forecast_figure",
+    "Comparison": "scenario_figures.comparison_figure",
     "Share": "posts_figures.share_figure",
     "Classifier": "posts_figures.classifier_figure",
     "scores": "posts_figures.scores_figure",

@@ -1,0 +1,51 @@
+"""Compared scenarios as parts of a page."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from infodemic._control.scenarios.counterfactual import CAUTION
+from infodemic._control.scenarios.result import Comparison
+from infodemic._views.page import Block, image, notes, paragraph, table
+from infodemic._views.scenario_figures import comparison_figure
+from infodemic._views.scenario_text import amount, moment, outcome_title, ranged
+
+_MOST_TOLD = 3
+
+
+def _span(result: Comparison) -> str:
+    return " to ".join(moment(result.curves, result.curves.attrs[end]) for end in ("from", "until"))
+
+
+def scenario_blocks(result: Comparison) -> list[Block]:
+    about = result.curves.attrs
+    blocks = [
+        paragraph(f"What the model says would happen from {_span(result)}, against the baseline of no change."),
+        table(["Scenario", "What differs"], list(result.scenarios.items())[1:]),
+        image(comparison_figure(result), "The infected in each scenario, and what each averts."),
+    ]
+    for outcome, part in result.outcomes.groupby(level="outcome", sort=False):
+        rows = [
+            [name, ranged(row), *([ranged(row, "averted"), ranged(row, "averted_share", True)] if i else ["", ""])]
+            for i, ((name, _), row) in enumerate(part.to_dict("index").items())
+        ]
+        title = outcome_title(outcome, about)
+        blocks.append(table(["Scenario", title[0].upper() + title[1:], "Averted", "Share averted"], rows))
+    paired = f"In brackets are 95% intervals, from {about['draws']} paired draws of the fit's {result.intervals}."
+    return blocks + notes([*[paired] * bool(result.intervals), *result.notes])
+
+
+def scenario_findings(result: Comparison) -> Iterator[str]:
+    for name, text in list(result.scenarios.items())[1:][-_MOST_TOLD:]:
+        change = _change(result.outcomes.loc[name, "infections"])
+        caution = f" This is {CAUTION}." * text.startswith(CAUTION)
+        yield f"In the scenario '{name}', the model has {change} from {_span(result)}.{caution}"
+
+
+def _change(row: Mapping[str, float]) -> str:
+    share = row["averted_share"]
+    if not math.isfinite(share):
+        return f"{ranged(row)} infections"
+    sign, word = (100, "fewer") if share >= 0 else (-100, "more")
+    low, high = sorted(sign * row[f"averted_share_{end}"] for end in ("low", "high"))
+    interval = f" ({amount(low)}% to {amount(high)}%)" if math.isfinite(low) else ""
+    return f"{amount(sign * share)}%{interval} {word} infections"
