@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 from scipy.special import expit, logit
 
 from infodemic._papers.owoeye import PAPER
@@ -56,7 +57,7 @@ def test_runs_end_where_they_should(figure, row, ending):
     assert found == approx(value, abs=precision)
 
 
-def by_scipy(model, start, days):
+def equations(model):
     """The thesis's equations, written out apart from the model file."""
     mu, epsilon, r, delta, alpha = (model.parameters[k].value for k in ("mu", "epsilon", "r", "delta", "alpha"))
 
@@ -72,6 +73,11 @@ def by_scipy(model, start, days):
             alpha * good + i_g + i_b - r * v,
         )
 
+    return rates
+
+
+def by_scipy(model, start, days):
+    rates = equations(model)
     first = [start[name] for name in ("S_G", "S_B", "I_G", "I_B", "V")] + [logit(start["phi"])]
     return solve_ivp(rates, (0, days), first, "LSODA", rtol=1e-10, atol=1e-13, events=lambda _, state: state[5])
 
@@ -91,6 +97,27 @@ def test_irregular_runs_begin_as_scipy_says(figure, delta):
     start = {"S_G": 0.3, "S_B": 0.5, "I_G": 0.19, "I_B": 0.01, "V": 0, "phi": 0.5}
     expected = by_scipy(part.model.with_values(r=3.587, epsilon=0.45, delta=delta, mu=0.1), start, 6000)
     assert np.allclose([number.ours for number in part.numbers()], expected.y[3:5, -1], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("figure", "row", "near", "stable"),
+    [("4.5", 0, 695, True), ("4.12", 1, 695, True), ("4.14", 1, 68, True), ("4.14", 3, 71, False)],
+)
+def test_ripples_have_the_period_and_decay_of_an_eigenvalue(figure, row, near, stable):
+    part = ROWS[figure][row]
+    rates, start = equations(part.model), part.model.initial
+
+    def reduced(x):
+        return np.array(rates(0, [1 - x[:4].sum(), *x]))[1:]
+
+    rest = fsolve(reduced, [*(start[name] for name in ("S_B", "I_G", "I_B", "V")), logit(start["phi"])], xtol=1e-11)
+    values = np.linalg.eigvals([(reduced(rest + h) - reduced(rest - h)) / 2e-6 for h in 1e-6 * np.eye(5)])
+    mode = values[np.abs(values.imag - 2 * np.pi / near).argmin()]
+    infected, vaccinated, period, growth = (number.ours for number in row_numbers(figure, row))
+    assert (values.real.max() < 0) == stable
+    assert [infected, vaccinated] == approx(rest[2:4], abs=1e-3)
+    assert period == approx(2 * np.pi / mode.imag, rel=2e-3)
+    assert np.log(growth) == approx(mode.real * period, rel=0.2)
 
 
 def test_a_figure_gives_the_numbers_of_all_its_rows(numbers):

@@ -90,3 +90,15 @@ def test_wrong_input_is_refused_before_any_work(command, monkeypatch, tmp_path, 
     assert status == 2
     assert message in error
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+@pytest.mark.parametrize("damage", ["", "[]", '{"format": 2}', '{"format": 1, "figures": 3}'])
+def test_a_paper_joins_those_drawn_before_unless_their_record_is_damaged(monkeypatch, tmp_path, damage):
+    for module, value in (nair, 1.25), (dhiman, 2.5), (nair, 3.75):
+        only(monkeypatch, module, Plate("1", "A", lambda value=value: (grid(height=1)[0], [Number("x", value)])))
+        index = infodemic.reproduce(module.__name__.rpartition(".")[2], out=tmp_path).index
+    assert re.findall(r"<td>x<td>([\d.]+)", index.read_text("utf-8")) == ["2.5", "3.75"]
+    (tmp_path / "dhiman/figures.json").write_text(damage)
+    with pytest.warns(infodemic.InfodemicWarning, match="leaves dhiman out"):
+        infodemic.reproduce("nair", out=tmp_path)
+    assert re.findall(r"<td>x<td>([\d.]+)", index.read_text("utf-8")) == ["3.75"]

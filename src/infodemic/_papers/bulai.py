@@ -36,9 +36,9 @@ def draw_orbit(opinions: Axes, health: Axes, model: infodemic.Model, until: floa
         opinions.plot(run["time"], unaware, ":", color=palette["U"], linewidth=1)
         opinions.plot(run["time"], 1 - unaware, ":", color=palette[name], linewidth=1)
     curves(opinions, run, FAST, xlabel="fast time t")
-    opinions.plot([], [], ":", color=GREY, label="on C1 or C2")
+    opinions.plot([], [], ":", color=GREY, label="levels if M or Z\nwere the only opinion")
     legend_beside(opinions)
-    health.axhline((b1 - b2) / (K * b1), color=GREY, linewidth=0.8, label="I of a tie")
+    health.axhline((b1 - b2) / (K * b1), color=GREY, linewidth=0.8, label="I at which M and Z\ngrow equally fast")
     curves(health, run, "SIR", xlabel="fast time t")
     return run
 
@@ -87,6 +87,8 @@ def reduced_flows(values: Mapping[str, float], branches: Mapping[str, str]) -> D
             Number(f"reproduction number on {name}", present(disease[name]), printed),
             Number(f"last I on {name}", flow["I"][-1].item()),
         ]
+    axes[1].sharey(axes[0])
+    axes[0].set_ylim(0, 1.02)
     letter(axes)
     return figure, numbers
 

@@ -2,16 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 import infodemic
+from infodemic._papers.dhiman_regions import LEVEL, draw_trap, draw_triangle
 from infodemic._papers.drawing import curves, grid, letter
 from infodemic._papers.plates import Drawing, Number, Paper, Plate, present
-from infodemic._views.style import BLUE, GREEN, GREY, INK, PINK, RED, legend_beside
+from infodemic._views.style import BLUE, GREY, INK, PINK, RED, legend_beside
 
 US_POPULATION = 331e6
 DAY_ZERO, LAST_DAY = pd.Timestamp("2020-01-01"), pd.Timestamp("2022-03-15")
 PHASES = (69, 121, 375, 679, 731)  # the days on which the paper's narrative turns
+AHEAD = 28  # days forecast beyond the paper's last
 EPIDEMIC = {"alpha": 0.1, "p_r": 0.5, "l_i": 0.01, "S": 0.99, "I": 0.01}
 
 
@@ -49,6 +50,22 @@ def waves() -> Drawing:
     return figure, numbers
 
 
+def rms(errors: pd.Series) -> float:
+    return float(np.sqrt((errors**2).mean()))
+
+
+def forecast(fit: infodemic.Fit, cases: pd.Series) -> pd.DataFrame:
+    """The totals after the fit's last day: reported, with w held at its last level, and by a straight line."""
+    known = cases.dropna()
+    past, later = known[:LAST_DAY], known[known.index > LAST_DAY][: LAST_DAY + pd.Timedelta(days=AHEAD)]
+    if later.empty:
+        return pd.DataFrame(columns=["reported", "model", "line"])
+    run = infodemic.simulate(fit.model, times=(later.index - fit.origin).days, population=US_POPULATION)
+    pace = (past.iloc[-1] - past.iloc[-8]) / (past.index[-1] - past.index[-8]).days
+    line = past.iloc[-1] + pace * (later.index - past.index[-1]).days
+    return pd.DataFrame({"reported": later, "model": run["cases"].values, "line": line})
+
+
 def case_fit(cases: pd.Series) -> Drawing:
     fit = infodemic.fit(
         "news-i3n", data={"cases": cases}, varying=["w"], population=US_POPULATION, to=str(LAST_DAY.date()), rng=1
@@ -57,6 +74,14 @@ def case_fit(cases: pd.Series) -> Drawing:
     figure, (totals, influence) = grid(2, height=2.7)
     totals.plot(curve["date"], curve["observed"] / 1e6, color=GREY, linewidth=3.5, label="reported")
     totals.plot(curve["date"], curve["fitted"] / 1e6, color=RED, linewidth=1.2, label="fitted")
+    ahead, errors = forecast(fit, cases), []
+    if len(ahead):
+        totals.plot(ahead.index, ahead["reported"] / 1e6, color=GREY, linewidth=3.5)
+        totals.plot(ahead.index, ahead["model"] / 1e6, color=BLUE, linewidth=1.2, label="forecast")
+        errors = [
+            Number(f"RMSE of {what} over the next {len(ahead)} days, in cases", rms(ahead[name] - ahead["reported"]))
+            for name, what in (("model", "the forecast"), ("line", "the last week's straight line"))
+        ]
     totals.set(ylabel="total cases (millions)")
     totals.legend(loc="upper left")
     edges = [*levels["date"], LAST_DAY]
@@ -73,6 +98,10 @@ def case_fit(cases: pd.Series) -> Drawing:
     letter([totals, influence])
     return figure, [
         Number("relative error, in sample", fit.relative_error["cases"]),
+        Number("RMSE in sample, in cases", rms(curve["fitted"] - curve["observed"])),
+        *errors,
+        Number("fitted total on the last day", float(curve["fitted"].iloc[-1])),
+        Number("last w", float(w[-1])),
         Number("levels of w", len(levels)),
         Number("lowest w", float(w.min())),
         Number("highest w", float(w.max())),
@@ -93,34 +122,6 @@ def misinformation_and_cases(unreliable: pd.Series, cases: pd.Series) -> Drawing
     return figure, [Number("days compared", len(both)), *correlations]
 
 
-def velocity(model: infodemic.Model, infected: float, immune: float) -> np.ndarray:
-    """The rates of I and R, from a very short run."""
-    moment = 1e-5
-    start = model.with_values(S=max(1 - infected - immune, 0), I=infected, R=immune)
-    run = infodemic.simulate(start, times=[0, moment])
-    return np.array([np.diff(run[name])[0] for name in "IR"]) / moment
-
-
-def draw_triangle(ax: Axes, model: infodemic.Model) -> float:
-    """The flow in I and R, with its direction on the border. Gives the fastest outward speed there."""
-    plane = infodemic.phase_plane(model, x="I", y="R", limits={"I": (0, 1), "R": (0, 1)})
-    ax.plot([0, 1, 0, 0], [0, 0, 1, 0], color=GREY, linewidth=0.8)
-    for name, colour in ("I", RED), ("R", GREEN):
-        for count, line in enumerate(plane.nullclines[name]):
-            ax.plot(*line.T, color=colour, linewidth=1, label=None if count else f"{name} is steady")
-    run = infodemic.simulate(model, until=1500, step=0.1)
-    ax.plot(run["I"], run["R"], color=BLUE, linewidth=1, label="a run")
-    along, outward = np.linspace(0, 1, 13)[1:-1], []
-    for i, r, normal in (0 * along, along, (-1, 0)), (along, 0 * along, (0, -1)), (along, 1 - along, (1, 1)):
-        rates = np.array([velocity(model, *point) for point in zip(i, r, strict=True)])
-        directions = rates.T / np.hypot(*rates.T)
-        ax.quiver(i, r, *directions, color=INK, angles="xy", scale=18, width=0.004, zorder=3)
-        outward.append(rates @ normal / np.hypot(*normal))
-    ax.set(xlabel="I, share of people", ylabel="R, share of people", aspect="equal")
-    ax.legend(loc="upper right")
-    return float(np.max(outward))
-
-
 def invariant_triangle() -> Drawing:
     figure, (ax,) = grid(height=4.8)
     return figure, [Number("fastest outward speed on the border", draw_triangle(ax, infodemic.load("news-ibin")))]
@@ -133,11 +134,14 @@ def trapping() -> Drawing:
         model = infodemic.load("sirs").with_values(**EPIDEMIC, beta=beta)
         outward = draw_triangle(ax, model)
         (endemic,) = (rest.state for rest in infodemic.equilibria(model) if rest.stable)
+        least, rise = draw_trap(ax, model, endemic["I"], endemic["R"])
         ax.plot(endemic["I"], endemic["R"], "o", color=INK, markersize=4)
         ax.set_title(f"beta = {beta}")
         numbers += [
             Number(f"endemic I at beta {beta}", endemic["I"]),
             Number(f"fastest outward speed at beta {beta}", outward),
+            Number(f"least I in the trapping region at beta {beta}", least),
+            Number(f"fastest rise of V on its border at beta {beta}", rise),
         ]
     return figure, numbers
 
@@ -181,7 +185,8 @@ PAPER = Paper(
             "news-i3n with beta 0.0002, alpha 0.0001, p_r 0.2, l_i 0.01, eta 10, p 0.7, q 0.2, a 1.2; "
             "a stepwise w; 1 January 2020 to 15 March 2022.",
             "The United States, 331 million people, as reported by Johns Hopkins CSSE from 22 January 2020. "
-            "Evenly spaced levels of w and the first I are fitted by maximum likelihood.",
+            "Evenly spaced levels of w and the first I are fitted by maximum likelihood. "
+            f"The forecast holds the last w for up to {AHEAD} more days, whose reports the fit has not seen.",
             (
                 "At this alpha an infection lasts 27 years, so I is a running total, and w can follow any rising "
                 "curve. A close fit is no evidence that news caused it.",
@@ -204,7 +209,9 @@ PAPER = Paper(
             "SIRS runs are trapped",
             trapping,
             "beta exceeds alpha + l_i, and lies below (left) or above (right) 1 + l_i / (alpha p_r).",
-            "beta 0.5 and 1.5. We draw the triangle, the nullclines and a run, not the proof's own regions.",
+            "beta 0.5 and 1.5. The regions are our own, and need not have the outlines of the proof's: the part of the "
+            "triangle where V = I - I* - I* ln(I / I*) + beta (R - R*)² / (2 alpha p_r) is at most "
+            f"{LEVEL}. V falls along every run, so none leaves a region or comes near I = 0.",
         ),
     ),
 )

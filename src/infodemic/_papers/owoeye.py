@@ -13,8 +13,8 @@ MIXED_MODE = HIGH_RISK | {"epsilon": 0.45}
 PAST_THE_FOLD = Run("A–C", {"r": 0.127}, 5000, "r")
 OUTBREAKS = Run("D–F", {"r": 0.274}, 10_000, periodic=True)
 RIPPLES = Run("Whole run", MIXED_MODE, 40_000)
-LINGERING = Run("C–D", HIGH_RISK, 5000, "mixed")
-BARELY_DAMPED = Run("A–B", LOW_RISK, 10_000, "mixed")
+LINGERING = Run("C–D", HIGH_RISK, 5000, "mixed", ripple=True)
+BARELY_DAMPED = Run("A–B", LOW_RISK, 10_000, "mixed", ripple=True)
 
 ROUNDED = (
     "The thesis seems to have continued from an unrounded earlier point. We hold the rounded values that it prints."
@@ -23,7 +23,10 @@ NOT_FREE = (
     "The thesis calls the state at tiny mu disease-free and stable. It is endemic, with I_B in proportion to mu, "
     "and it repels slowly."
 )
-NO_FOCUS = "At r 3.587 the equilibrium is called a stable focus. It has just lost stability, and the run only lingers."
+NO_FOCUS = (
+    "At r 3.587 the equilibrium is called a stable focus. It has just lost stability, and the run only lingers: the "
+    "quick ripple dies away, while one with a period of 461 days grows too slowly to see."
+)
 
 
 def plate(number: str, title: str, *parts: Run | Diagram, chosen: str = "", errata: tuple[str, ...] = ()) -> Plate:
@@ -35,6 +38,7 @@ def choices(part: Run | Diagram) -> str:
     if isinstance(part, Diagram):
         return "At {}: {} from {:g} to {:g}.".format(spelt(part.values), part.name, *RANGES[part.name])
     starts = {"baseline": "the baseline start", "mixed": "beside the lowest equilibrium with phi between 0 and 1"}
+    starts["cycle"] = "a point on the cycle that a run from that equilibrium tends to"
     return f"{part.panels}: {part.days:,} days from {starts.get(part.start, f'beside the fold in {part.start}')}."
 
 
@@ -146,13 +150,13 @@ PAPER = Paper(
             "4.11",
             "Efficacy, at high risk",
             Run("A–B", MIXED_MODE | {"delta": 0.714}, 20_000),
-            replace(RIPPLES, panels="C–D"),
+            replace(RIPPLES, panels="C–D", values=MIXED_MODE | {"delta": 0.9}),
         ),
         plate(
             "4.12",
             "Efficacy, at low risk",
             Run("A–B", LOW_RISK | {"delta": 0.826}, 5000, "delta"),
-            replace(BARELY_DAMPED, panels="C–D"),
+            replace(BARELY_DAMPED, panels="C–D", values=LOW_RISK | {"delta": 0.9}),
             errata=("The point at delta 0.826 is called a Hopf point. Two equilibria merge there: it is a fold.",),
         ),
         plate(
@@ -166,8 +170,8 @@ PAPER = Paper(
             "4.14",
             "Runs and folds in the weight of good information",
             Diagram("A", "alpha", HIGH_RISK),
-            Run("A, focus", HIGH_RISK | {"alpha": 0.5}, 20_000, "mixed"),
-            Run("A, cycle", HIGH_RISK | {"alpha": 3}, 20_000, "mixed", periodic=True),
+            Run("A, focus", HIGH_RISK | {"alpha": 0.5}, 4000, "mixed", ripple=True),
+            Run("A, cycle", HIGH_RISK | {"alpha": 3}, 3000, "cycle", periodic=True, ripple=True),
             replace(LINGERING, panels="B"),
             Run("C", LOW_RISK | {"alpha": 2.266}, 8000, "alpha"),
             Diagram("D", "alpha", LOW_RISK),

@@ -1,7 +1,7 @@
 """The two kinds of row in Owoeye's figures: a run of the vaccination game, and a bifurcation diagram."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -37,15 +37,28 @@ def spelt(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {value:g}" for name, value in values.items()) or "baseline"
 
 
+def ripples(level: xr.DataArray) -> tuple[float, float]:
+    """The period of a small oscillation, and its growth in one period. The start's other modes are left to fade."""
+    later = level[len(level) // 4 :]
+    values, times = later.values, later["time"].values
+    rising = np.diff(values) > 0
+    turns = 1 + np.flatnonzero(rising[:-1] != rising[1:])
+    swings = np.abs(np.diff(values[turns]))
+    return 2 * float(np.diff(times[turns]).mean()), float((swings[-1] / swings[0]) ** (2 / (len(swings) - 1)))
+
+
 @dataclass(frozen=True)
 class Run:
-    """`start` is "baseline", "mixed" for the low equilibrium with 0 < phi < 1, or a parameter for its nearest fold."""
+    """`start` is "baseline", "mixed" for the low equilibrium with 0 < phi < 1, "cycle" for the orbit that a run from
+    there tends to, or a parameter for its nearest fold. A `ripple` is too small to see beside the other states.
+    """
 
     panels: str
     values: Mapping[str, float]
     days: float
     start: str = "baseline"
     periodic: bool = False
+    ripple: bool = False
 
     @cached_property
     def run(self) -> xr.Dataset:
@@ -56,6 +69,9 @@ class Run:
         model = game(self.values)
         if self.start == "baseline":
             return model
+        if self.start == "cycle":
+            orbit = infodemic.cycle(replace(self, start="mixed").model).orbit
+            return model.with_values(**{name: orbit[name][0].item() for name in model.states})
         if self.start == "mixed":
             mixed = [rest.state for rest in infodemic.equilibria(model) if rest.isolated and 0 < rest.state["phi"] < 1]
             state = dict(min(mixed, key=lambda state: state["I_B"]))
@@ -67,7 +83,8 @@ class Run:
 
     def draw(self, left: Axes, right: Axes) -> None:
         model, run, times = self.model, self.run, self.run["time"].values
-        curves(left, run, model.states, xlabel="time (days)", ylabel="share of people; phi")
+        names, label = (["I_B"], "I_B, share of people") if self.ripple else (model.states, "share of people; phi")
+        curves(left, run, names, xlabel="time (days)", ylabel=label)
         left.set_title(f"{self.panels}   {spelt(self.values)}")
         if run["I_B"].max() < 1e-4:
             left.set_yscale("log")
@@ -84,6 +101,10 @@ class Run:
         numbers = [Number(f"{self.panels}: last {name}", run[name][-1].item()) for name in ("I_B", "V")]
         if self.start in RANGES and run["phi"].max() > 0.5:
             numbers.append(Number(f"{self.panels}: day on which phi passes 0.5", times[run["phi"].values > 0.5][0]))
+        if self.ripple and not self.periodic:
+            period, growth = ripples(run["I_B"])
+            numbers.append(Number(f"{self.panels}: days from peak to peak of I_B", period))
+            numbers.append(Number(f"{self.panels}: ratio of a swing of I_B to the one before", growth))
         if self.periodic:
             numbers.append(
                 Number(
@@ -110,9 +131,13 @@ class Diagram:
             ax.set(title="", ylabel=f"{state}, share of people")
             if legend := ax.get_legend():
                 legend.remove()
+        # The state where all are misinformed lies far above the branches that matter.
+        left.set_yscale("function", functions=(lambda y: np.sign(y) * np.sqrt(np.abs(y)), lambda y: y * np.abs(y)))
+        left.set(ylim=(0, 0.9), yticks=[0, 0.02, 0.1, 0.2, 0.4, 0.8], ylabel="I_B, share (√ scale)")
         left.set_title(f"{self.panels}   {spelt(self.values)}".strip())
         handles, labels = left.get_legend_handles_labels()
-        entries = dict(zip(labels, handles, strict=True))
+        found = dict(zip(labels, handles, strict=True))
+        entries = {label: found[label] for label in sorted(found, key=lambda label: ("point" in label, label.lower()))}
         right.legend(entries.values(), entries, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
 
     def numbers(self) -> list[Number]:

@@ -13,7 +13,7 @@ from infodemic._papers.plates import Drawing, Number, Paper, Plate, present
 from infodemic._views.style import INK, PALETTE, colours, legend_beside
 
 METRO, POWER_LAW = "metro:n=1000", "power-law:n=1000"
-POINTS = 21  # along an axis
+POINTS, FINE_POINTS = 21, 51  # along an axis; the second is for Figure 4
 SETTLED = 1500  # 150 infectious periods; only a run right beside a threshold needs more
 MEANING = {"I": "steady I, share of nodes", "A": "steady A, share of nodes"}
 
@@ -43,6 +43,12 @@ def steady(network: str, vary: Mapping[str, Any], **values: float) -> xr.Dataset
     return infodemic.sweep(model, vary=vary, network=network, until=SETTLED, rtol=1e-6, atol=1e-9)
 
 
+def sample(levels: xr.Dataset, title: str, **at: float) -> list[Number]:
+    point = levels.sel(at, method="nearest")
+    where = ", ".join(f"{name} {point[name].item():g}" for name in at)
+    return [Number(f"{title}: {name} at {where}", point[name].item()) for name in "IA"]
+
+
 def disease_border(network: str, highest: float) -> tuple[list[float], list[float]]:
     """The critical beta_U along p. It is constant until awareness can persist."""
     base = critical(network, highest)
@@ -65,13 +71,14 @@ def spreading_rate() -> Drawing:
 
 def regions() -> Drawing:
     figure, axes = grid(2, 2, height=3.8)
-    span = np.linspace(0, 0.01, POINTS)
-    limits = []
+    span = np.linspace(0, 0.01, FINE_POINTS)
+    limits, samples = [], []
     for row, (network, title) in enumerate([(METRO, "metro"), (POWER_LAW, "power law")]):
         levels, (betas, ps) = steady(network, {"beta_U": span, "p": span}), disease_border(network, 0.01)
         limits.append((betas[1], ps[1]))
-        for ax, name, shades in zip(axes[2 * row :], "IA", ("Oranges", "YlGn"), strict=False):
-            filled = ax.contourf(span, span, levels[name].T, np.linspace(0, 0.7, 15), cmap=shades)
+        samples += sample(levels, title, beta_U=0.01, p=0.005)
+        for ax, name, shades, top in zip(axes[2 * row :], "IA", ("Oranges", "YlGn"), (0.28, 0.7), strict=False):
+            filled = ax.contourf(span, span, levels[name].T, np.linspace(0, top, 15), cmap=shades, extend="max")
             figure.colorbar(filled, ax=ax, label=MEANING[name])
             ax.plot(betas, ps, color=INK, linewidth=1.2, label="disease persists to the right")
             ax.plot([0, betas[1]], [ps[1]] * 2, ":", color=INK, label="awareness persists alone above")
@@ -83,6 +90,7 @@ def regions() -> Drawing:
         Number("critical beta_U, metro (our trip times are calibrated to it)", limits[0][0], "0.0025"),
         Number("critical p, metro", limits[0][1], "0.002", equal),
         Number("critical beta_U, power law (our exponent is a choice)", limits[1][0], "0.002"),
+        *samples,
     ]
 
 
@@ -111,10 +119,12 @@ def contours() -> Drawing:
     letter(axes)
     alone = steady(METRO, {"p": np.geomspace(0.003, 0.025, 60)}, beta_U=0)["A"]
     why = "A contour ends where awareness reaches its level without disease. We cannot reproduce the printed values."
-    return figure, [
+    ends = [
         Number(f"p at which the contour A = {level} ends", float(np.interp(level, alone, alone["p"])), printed, why)
         for level, printed in ((0.3, "0.0015"), (0.5, "0.0037"), (0.7, "0.0055"))
     ]
+    samples = sample(levels, "A and B", beta_U=0.03, p=0.0125) + sample(slices, "C and D", beta_U=0.01, p=0.003)
+    return figure, ends + samples
 
 
 def media() -> Drawing:
@@ -186,7 +196,7 @@ PAPER = Paper(
             "Where awareness and disease persist",
             regions,
             "The metro and the power-law network.",
-            f"{POINTS} values on each axis. {STEADY} The lines come from the thresholds, not from the grid.",
+            f"{FINE_POINTS} values on each axis. {STEADY} The lines come from the thresholds, not from the grid.",
             ("The paper has disease need awareness that can persist alone. It is endemic at p = 0 too.",),
         ),
         Plate(

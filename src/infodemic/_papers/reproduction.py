@@ -10,13 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from infodemic._errors import InfodemicWarning, InputError, suggestion
-from infodemic._files import write_text
 from infodemic._papers import real_data
+from infodemic._papers.index_page import write_index, write_record
 from infodemic._papers.plates import Number, Paper, Plate
-from infodemic._version import __version__
 from infodemic._views.export import write_figure
 from infodemic._views.style import look
 
@@ -48,7 +46,7 @@ class Reproduced:
 
 @dataclass(frozen=True)
 class Reproduction:
-    """The result of `reproduce`: the page that was written, and every figure on it."""
+    """The result of `reproduce`: the page that was written, and every figure that this call drew or skipped."""
 
     index: Path
     figures: tuple[Reproduced, ...]
@@ -66,6 +64,7 @@ def reproduce(
 ) -> Reproduction:
     """Draw the figures of a paper, or of all five, as `out`/PAPER/figure-N.png and .pdf, and write index.html.
 
+    The page also keeps the papers that were drawn into `out` before.
     Real series come from the folder `data`, or else from their publisher. A figure that lacks one is skipped.
     `progress` is told of each figure as it starts.
     """
@@ -80,15 +79,13 @@ def reproduce(
         name: import_module(f"{__package__}.{name}").PAPER for name in ([paper] if paper else PAPERS)
     }
     read = cache(partial(real_data.read, folder=source))
-    figures = []
+    figures: list[Reproduced] = []
     for name, described in papers.items():
         for plate in described.plates:
             progress(f"{name}, figure {plate.number}: {plate.title}")
             figures.append(_draw(name, plate, folder, read))
-    pages = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
-    index = folder / "index.html"
-    write_text(index, pages.get_template("index.html").render(papers=papers, figures=figures, version=__version__))
-    return Reproduction(index, tuple(figures))
+        write_record(folder, name, described, [figure.to_dict() for figure in figures if figure.paper == name])
+    return Reproduction(write_index(folder, PAPERS), tuple(figures))
 
 
 @look()
