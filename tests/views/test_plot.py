@@ -78,13 +78,20 @@ MAKERS = {
     "bifurcations": lambda: infodemic.bifurcations(PREDATION, vary={"K": (1, 6)}, orbits=False),
     "regimes": lambda: infodemic.bifurcations("rumour-sis", vary={"beta": (0.1, 1), "alpha": (0.1, 1)}),
     "cycle": lambda: infodemic.cycle(PREDATION),
-    "phase-plane": lambda: infodemic.phase_plane(PREDATION),
+    "phase-plane": lambda: infodemic.phase_plane("seirs"),
     "slow-fast": lambda: infodemic.slow_fast("umz-sirs", fast=["U", "M", "Z"], until=200),
     "fit": lambda: fitted("beta"),
     "ranking": lambda: infodemic.compare_fits([fitted("beta"), fitted("beta", "gamma")]),
     "forecast": lambda: weekly(infodemic.forecast),
     "backtest": lambda: weekly(infodemic.backtest, from_="2030-02-09", to="2030-02-16"),
     "scenarios": lambda: infodemic.compare("sir", {"less": "beta *= 0.7 from 20"}, until=100),
+    "sensitivity": lambda: infodemic.sensitivity("sir", until=100),
+    "targeting": lambda: infodemic.target(
+        "network-sir", network=ring(), budget=3, until=5, into="R", start={"I": [0]}, runs=8, rng=1
+    ),
+    "plan": lambda: infodemic.optimize(
+        "sir", control={"beta": (0.1, 0.3)}, minimize="I + (0.3 - beta)^2", until=40, step=10, starts=1, rng=1
+    ),
     "classifier": classifier,
     "scores": lambda: posts.score(labelled(3), classifier=classifier()),
     "classified": lambda: posts.classify(labelled(3), classifier=classifier()),

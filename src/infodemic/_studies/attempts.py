@@ -6,8 +6,7 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TypeVar
 
 from infodemic._errors import InfodemicError, InfodemicWarning, InputError, warn
@@ -28,8 +27,7 @@ def _raise_in(thread: int, error: type[BaseException]) -> None:
     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(error))
 
 
-@contextmanager
-def _time_limit(seconds: float) -> Iterator[None]:
+def _within(seconds: float, work: Callable[[], T]) -> T:
     """In processor time, so that a busy machine makes the same page. Signals would serve only Unix's main thread."""
     thread, over = threading.get_ident(), threading.Event()
 
@@ -49,9 +47,12 @@ def _time_limit(seconds: float) -> Iterator[None]:
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
-        yield
+        try:
+            return work()
+        finally:
+            over.set()
     finally:
-        over.set()
+        over.set()  # again, in case time ran out just before the first
         watcher.join()
 
 
@@ -68,8 +69,7 @@ class Attempts:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InfodemicWarning)
             try:
-                with _time_limit(self.seconds):
-                    result = work()
+                result = _within(self.seconds, work)
             except _OutOfTime:
                 self.said.append(f"{failed}: it takes more than {self.seconds:g} s. {self.command} has no such limit.")
                 return None

@@ -15,6 +15,7 @@ from infodemic._analysis.steady_states import equilibria
 from infodemic._analysis.two_parameters import BifurcationMap
 from infodemic._control.scenarios.comparison import compare
 from infodemic._errors import ComputationError, InputError
+from infodemic._model.entry import Entry
 from infodemic._model.expression import names_in
 from infodemic._model.model import Model
 from infodemic._simulation.options import positive
@@ -41,6 +42,7 @@ def model_page(
     time: float | None,
     scenarios: Any,
 ) -> str:
+    time = None if time is None else Entry(time, ("time",)).number()
     seconds = SECONDS if until is None else ASKED_SECONDS
     if until is None:
         until = Attempts(SECONDS).run(lambda: telling_length(model)) or USUAL_LENGTH

@@ -15,7 +15,7 @@ from infodemic._inference.forecasting.choices import _transmission
 from infodemic._inference.result import Fit
 from infodemic._model.expression import TIME, names_in, walk
 from infodemic._model.model import Model
-from infodemic._model.parser import COMPARISONS
+from infodemic._model.parser import COMPARISONS, parse
 from infodemic._simulation.simulate import simulate
 
 USUAL_LENGTH = 100.0
@@ -46,8 +46,9 @@ def telling_length(model: Model) -> float:
 def _timed(model: Model) -> Iterator[float]:
     """The times of steps, and those that t is compared with."""
     yield from (time for parameter in model.parameters.values() for time, _ in parameter.steps)
-    equations = model._equations
-    for part in walk([*equations.rates.values(), *(when for when, _ in equations.events.values())]):
+    rates = [part.rate for parts in (model.flows, model.variables) for part in parts.values()]
+    texts = [*rates, *model.definitions.values(), *(event.when for event in model.events.values())]
+    for part in walk(map(parse, texts)):
         for side in part.args if part.op in COMPARISONS and TIME in part.args else ():
             if side.op == "number":
                 yield side.value
