@@ -101,9 +101,8 @@ def _infeasible(
             worst = int(excess.argmax())
             when = problem.subject.label(float(f"{times[worst]:.5g}"))
             faults.append(f"passes the limit {limit.text} by {max(excess[worst], 0):.4g} at {when}")
-    return Infeasible(
-        f"infeasible: no schedule was found that keeps every limit and budget. The nearest {' and '.join(faults)}. {mend}"
-    )
+    verdict = "infeasible: no schedule was found that keeps every limit and budget."
+    return Infeasible(f"{verdict} The nearest {' and '.join(faults)}. {mend}")
 
 
 def _band(runs: Array) -> Array:

@@ -73,14 +73,14 @@ class Planner:
         descent = self._descent(np.append(edges[:-1:stride], edges[-1]), budgets)
         grid = descent.gradients.edges
         starts = [constant.on(grid), *(self._random(len(grid) - 1) for _ in range(self.starts - 1))]
-        points = [descent.descend(start) for start in starts]
+        points = [descent.descend(start, rough=True) for start in starts]
         best = Solution(grid, _best(points))
         if best.point.cost == np.inf:
             raise ComputationError(
                 f"model '{problem.model.name}' failed under every schedule that was tried: {descent.gradients.failure}"
             )
         doubts = []
-        if stride > 1:
+        if stride > 1 or not best.point.converged:
             descent, best = self._refined(best, edges, budgets)
         while self.step is None:
             step, coarser = step / 2, best.point

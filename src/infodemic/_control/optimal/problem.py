@@ -15,7 +15,7 @@ from infodemic._errors import InputError, listing
 from infodemic._model.algebra import evaluate, subtract, where
 from infodemic._model.entry import Entry
 from infodemic._model.equations import Equations
-from infodemic._model.expression import ZERO, Expr, names_in, symbol
+from infodemic._model.expression import ZERO, Expr, names_in, symbol, walk
 from infodemic._model.model import Model, unknown_value
 
 # A budget or a limit counts as kept if it is passed by no more than this share of its size.
@@ -29,6 +29,7 @@ class Limit:
     text: str
     sides: tuple[Expr, Expr]  # the first must not exceed the second
     size: float
+    on_people: bool  # it caps an amount of people, which grows and falls by factors
 
     @property
     def excess(self) -> Expr:
@@ -113,7 +114,7 @@ def pose(
         running=reader.expression("minimize", minimize),
         final=ZERO if final is None else reader.final(final),
         spending={text: reader.expression(f"budget '{text[:60]}'", text) for text in budgets},
-        limits=tuple(Limit(text, pair, _size(subject, bounds, pair)) for text, pair in sides.items()),
+        limits=tuple(_limit(subject, bounds, text, pair) for text, pair in sides.items()),
     )
     _check_slopes(problem)
     return problem
@@ -140,16 +141,19 @@ def _bounds(model: Model, control: Any, start: float) -> dict[str, tuple[float, 
     return bounds
 
 
-def _size(subject: Subject, bounds: Mapping[str, tuple[float, float]], sides: tuple[Expr, Expr]) -> float:
-    """The fixed side of a limit if it has one that is not 0, and otherwise the larger at time 0."""
-    model = subject.model
+def _limit(subject: Subject, bounds: Mapping[str, tuple[float, float]], text: str, sides: tuple[Expr, Expr]) -> Limit:
+    """Its size is that of its fixed side if it has one that is not 0, and otherwise of the larger at time 0."""
+    equations = subject.model._equations
     widest = {name: max(map(abs, pair)) for name, pair in bounds.items()}
-    values = model._equations.values(model, {}, subject.population) | widest | {"t": 0.0}
-    sizes = {side: abs(float(size)) for side, size in zip(sides, evaluate(sides, values), strict=True)}
-    sizes = {side: size for side, size in sizes.items() if 0 < size < math.inf}
-    moving = {*model._equations.rates, *bounds, "t"}
-    fixed = [size for side, size in sizes.items() if not moving & set(names_in(side))]
-    return max(fixed or sizes.values(), default=1.0)
+    values = equations.values(subject.model, {}, subject.population) | widest | {"t": 0.0}
+    at_start = dict(zip(sides, map(float, evaluate(sides, values)), strict=True))
+    sizes = {side: abs(value) for side, value in at_start.items() if 0 < abs(value) < math.inf}
+    fixed = {side: size for side, size in sizes.items() if not {*equations.rates, *bounds, "t"} & set(names_in(side))}
+    capped, cap = sides
+    used = set(names_in(capped)) & {*equations.rates, *bounds}
+    positive = all(part.op in ("add", "mul", "name", "inverse") or (part.value or 0) > 0 for part in walk([capped]))
+    on_people = cap in fixed and at_start[cap] > 0 and positive and used <= equations.compartments.keys()
+    return Limit(text, sides, at_start[cap] if on_people else max((fixed or sizes).values(), default=1.0), on_people)
 
 
 def _check_slopes(problem: Problem) -> None:
