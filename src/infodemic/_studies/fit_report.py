@@ -9,6 +9,7 @@ from typing import Any
 from infodemic._control.scenarios.comparison import compare
 from infodemic._control.scenarios.result import Comparison
 from infodemic._data.series import plain_times
+from infodemic._errors import InputError
 from infodemic._inference.forecasting.results import Forecast
 from infodemic._inference.result import Fit
 from infodemic._inference.study import Source
@@ -74,10 +75,14 @@ def _forecast(fit: Fit) -> Forecast:
     """As the fit's study file would give it."""
     from infodemic._studies.forecast import forecast  # it imports the fit, which writes this report
 
+    if fit.origin is None and not fit.model.time_unit:
+        raise InputError("a forecast is by weeks, and neither dates nor the model's time_unit say how long one is.")
     study = fit._study
     data = {name: {"source": source.read(name), "noise": source.noise} for name, source in study.data.items()}
-    settings = {name: getattr(study, name) for name in ("population", "from_", "to", "estimate", "varying")}
-    return forecast(study.model, data=data, rng=study.seed, workers=1, **settings)
+    settings = {name: getattr(study, name) for name in ("from_", "to", "estimate", "varying")}
+    return forecast(
+        study.model, data=data, population=study.population or fit.population, rng=study.seed, workers=1, **settings
+    )
 
 
 def _span(fit: Fit, names: list[str]) -> str:

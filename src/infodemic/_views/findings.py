@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import permutations
 
 import pandas as pd
@@ -31,12 +32,15 @@ def when(row: pd.Series) -> str:
     return f"on {day(row['date'])}" if "date" in row else f"at t = {row['time']:g}"
 
 
-def with_interval(value: float, low: float, high: float, spell: Callable[[float], str] = amount) -> str:
+def with_interval(value: float, low: float, high: float, spell: Callable[[float], str] | None = None) -> str:
+    """By default, with the fewest digits from three that tell the ends apart."""
+    digits = next((n for n in (3, 4) if amount(low, n) != amount(high, n)), 5)
+    spell = spell or partial(amount, digits=digits)
     known = math.isfinite(low) and math.isfinite(high)
     return f"{spell(value)} ({f'{spell(low)} to {spell(high)}' if known else 'not identified'})"
 
 
-def _estimate(row: pd.Series, spell: Callable[[float], str] = amount) -> str:
+def _estimate(row: pd.Series, spell: Callable[[float], str] | None = None) -> str:
     return with_interval(row["value"], row["low"], row["high"], spell)
 
 
@@ -63,7 +67,9 @@ def fit_findings(fit: Fit) -> Iterator[str]:
 
 def _reproduction(name: str, rows: pd.DataFrame) -> str:
     first, last, peak = rows.iloc[0], rows.iloc[-1], rows.loc[rows["value"].idxmax()]
-    if last["low"] > 1:
+    if last["low"] > 0.99 and last["high"] < 1.01:
+        verdict = "That is about 1, so it was then steady."
+    elif last["low"] > 1:
         verdict = "That is above 1, so it could still grow."
     elif last["high"] < 1:
         verdict = "That is below 1, so it could not then sustain itself."

@@ -38,6 +38,9 @@ def scenario_findings(result: Comparison) -> Iterator[str]:
     for name, text in list(result.scenarios.items())[1:][-_MOST_TOLD:]:
         change = _change(result.outcomes.loc[name, "infections"])
         caution = f" This is {CAUTION}." * text.startswith(CAUTION)
+        own = f"scenario '{name}': "
+        for doubt in (each.removeprefix(own) for each in result.warnings if each.startswith(own)):
+            caution += f" Note that {doubt.partition('. ')[0].rstrip('.')}."
         yield f"In the scenario '{name}', the model has {change} from {_span(result)}.{caution}"
 
 
