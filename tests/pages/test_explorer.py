@@ -46,6 +46,7 @@ def opened(browser, address):
         page.on("websocket", lambda socket: requests.append(socket.url.replace("ws:", "http:")))
         page.goto(address)
         expect(page.locator("#thresholds .number b")).to_have_text("3")
+        wait_for(page, "left_curves", "it.data.x.length > 0")
         yield page
         assert page.evaluate("window.ran") is None
     assert errors == []
@@ -143,6 +144,14 @@ def test_the_curve_and_r0_follow_a_slider_and_the_downloads_hold_them(page, tmp_
 
 def test_a_broken_model_is_explained_and_a_mended_one_takes_over(page):
     page.click("#editing summary")
+    original = page.input_value("#editor textarea")
+    page.fill("#editor textarea", original + "?")
+    expect(page.locator("#editor_note .error")).to_contain_text("not valid TOML")
+    page.fill("#editor textarea", original)
+    expect(page.locator("#editor_note .error")).to_have_count(0)
+    settle(page)
+    assert download(page, "save_numbers").suggested_filename == "sir.csv"
+
     page.fill("#editor textarea", SIS.replace("g * I", "gg * I"))
     expect(page.locator("#editor_note .error")).to_contain_text(re.compile(r"line 11.*'gg'"))
     enter(page, ".box-beta", "0.5")
@@ -192,7 +201,7 @@ def test_an_uploaded_series_is_drawn_or_explained(page):
     upload(page, "<b>.csv", f"date,{name},other\n2021-03-01,70,1\n2021-03-08,140,2\n2021-03-15,35,3\n".encode())
     expect(page.locator("#upload_note .error")).to_contain_text(re.compile(f"^<b>.csv.*{name}"))
     enter(page, "#options", f"--column '{name}' --no-cumulative")
-    expect(page.locator("#right_key .key").last).to_have_text(f"●{name}")
+    expect(page.locator("#right_key .key").last).to_have_text(f"●{name}, uploaded")
     assert drawn(page, "right_points") == [{"x": 0, "y": 10}, {"x": 7, "y": 20}, {"x": 14, "y": 5}]
     expect(page.locator("#series_note p").last).to_contain_text("Counts per 7 days are drawn per day")
 

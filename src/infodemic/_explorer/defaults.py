@@ -76,6 +76,8 @@ def partner(model: Model, state: str) -> str:
 
 
 def leading_parameter(model: Model, state: str) -> str:
-    """The first that acts on the state, or else the first of all."""
-    acting = names_in(model._equations.rates[state])
+    """The first in the new cases of the state's contagion, or else in the state's own rate, or else of all."""
+    equations = model._equations
+    new = {flow for contagion in model.contagions.values() if state in contagion.infected for flow in contagion.new}
+    acting = names_in(*([part.rate for part in equations.transitions if part.flow in new] or [equations.rates[state]]))
     return next(iter([*(name for name in model.parameters if name in acting), *model.parameters, ""]))

@@ -4,7 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from bokeh.models import Checkbox, ColumnDataSource, DataRange1d, Range1d, Span
+from bokeh.models import ColumnDataSource, DataRange1d, Range1d
+from bokeh.models.annotations.geometry import Span
+from bokeh.models.widgets.inputs import Checkbox
 
 from infodemic._explorer import defaults
 from infodemic._explorer import widgets as w
@@ -58,7 +60,7 @@ class _Diagram:
         self._lines, self._points = ColumnDataSource(name=f"{name}_lines"), ColumnDataSource(name=f"{name}_points")
         self._draw(None, {}, "")
         self._plot.multi_line("x", "y", source=self._lines, color="colour", line_width="width", line_dash="dash")
-        style = {"marker": "marker", "line_color": "outline", "fill_color": "filling", "level": "overlay"}
+        style: Any = {"marker": "marker", "line_color": "outline", "fill_color": "filling", "level": "overlay"}
         w.tell_on_hover(self._plot, self._plot.scatter("x", "y", source=self._points, size=9, **style))
 
     def _draw(self, picture: Picture | None, styles: Mapping[str, tuple[str, float, str]], own_key: str) -> None:
@@ -132,6 +134,7 @@ class BranchPanel(_Diagram):
 
     def use(self, model: Model, keep: bool) -> None:
         self._model, state = model, defaults.watched_state(model)
+        self.orbits.active = keep and self.orbits.active
         w.offer(self.parameter, model.parameters, defaults.leading_parameter(model, state), keep)
         w.offer(self.state, model._equations.reported, state, keep)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from bokeh.document import Document
-from bokeh.models import Select, TextAreaInput
+from bokeh.models.widgets.inputs import Select, TextAreaInput
 
 from infodemic._catalog import models
 from infodemic._explorer import source
@@ -24,7 +24,8 @@ class Editor:
         self._doc, self._adopt, self._edits = doc, adopt, 0
         self._label, self._first, self.text = label, text, text
         self._names = list(dict.fromkeys([label, *(entry["name"] for entry in models())]))
-        self._choice = Select(name="model", title="Model", options=[*self._names], value=label)
+        self._choice = Select(name="model", title="Model", value=label)
+        self._choice.update(options=self._names)
         self._area = TextAreaInput(name="editor", rows=24, max_length=MAX_BYTES + 1, stylesheets=[_CODE])
         for part in self._choice, self._area:
             part.update(margin=0, sizing_mode="stretch_width")

@@ -17,7 +17,7 @@ from infodemic._model.model import Model
 from infodemic._simulation.options import positive
 
 Array = NDArray[np.float64]
-_MOST_TIMES = 1000
+_PATH_SAMPLES = 750  # the early part of a run from another start, where its samples lie close together
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,12 @@ def round_up(value: float) -> float:
     return next((size for k in (1, 2, 5) if (size := float(f"{k}e{power}")) >= value), float(f"1e{power + 1}"))
 
 
-def output_step(until: float) -> float:
+def output_step(until: float | None) -> float:
     """A whole unit of time where that is smooth enough, so that new cases are those of a day."""
+    if until is None:
+        raise InputError("say how long to run: type a number under Run until.")
     until = positive("until", until)
-    return 1.0 if 200 <= until <= _MOST_TIMES else round_up(until / _MOST_TIMES)
+    return round_up(until / 1000) if until < 200 else max(1.0, round_up(until / 2000))
 
 
 def course(source: Source, until: float, population: float | None) -> Course:
@@ -97,9 +99,11 @@ def plane(source: Source, x: str, y: str) -> Picture:
     model = source.model()
     found = infodemic.phase_plane(model, x=x, y=y, time=_moment(model))
     _pass_on(found.notes)
-    paths = zip(found.trajectories[x].values[1:, ::2], found.trajectories[y].values[1:, ::2], strict=True)
-    lines = [("other starts", *path) for path in paths]
-    lines += [(f"{name} nullcline", *line.T) for name, pieces in found.nullclines.items() for line in pieces]
+    paths = zip(
+        found.trajectories[x].values[1:, :_PATH_SAMPLES], found.trajectories[y].values[1:, :_PATH_SAMPLES], strict=True
+    )
+    lines = [("other starts", across, up) for across, up in paths]
+    lines += [(f"{k} nullcline", line[:, 0], line[:, 1]) for k, pieces in found.nullclines.items() for line in pieces]
     words = {True: "stable", False: "unstable", None: "undecided"}
     points = [(words[rest.stable], rest.state[x], rest.state[y]) for rest in found.equilibria if rest.isolated]
     if len(points) < len(found.equilibria):

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 from bokeh.document import Document
-from bokeh.models import Button, TextInput
+from bokeh.models.widgets.buttons import Button
+from bokeh.models.widgets.inputs import TextInput
 
 from infodemic._data.columns import best_match
 from infodemic._data.series import Series
@@ -51,7 +52,7 @@ class Overlay:
 
     def _receive(self, series: Series | None, *_: Any) -> None:
         self._series = series
-        if series and (match := best_match(list(self._panel.choice.options), series.name)):
+        if series and (match := best_match([str(option) for option in self._panel.choice.options], series.name)):
             self._panel.choice.value = match
         self._draw()
 
@@ -63,7 +64,7 @@ class Overlay:
         answer = attempt(on_model_time, series, self._model, step) if series else None
         if series and answer and answer.value:
             times, values, notes = answer.value
-            self._panel.show_series(series.name, times, values)
+            self._panel.show_series(f"{series.name}, uploaded", times, values)
             self._note.say([*series.notes, *notes])
         else:
             self._panel.show_series(None, np.empty(0), np.empty(0))

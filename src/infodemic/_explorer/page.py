@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 from bokeh.document import Document
-from bokeh.models import NumericInput
+from bokeh.models.widgets.inputs import NumericInput
 
 from infodemic._explorer import defaults, jobs, source
 from infodemic._explorer import widgets as w
@@ -41,6 +41,7 @@ class Start:
 class Page:
     def __init__(self, doc: Document, start: Start, quick: Worker, slow: Worker, slowest: Worker) -> None:
         self._doc, self._start, self._busy, self._marking = doc, start, True, False
+        self._text = ""
         self._course: jobs.Course | None = None
         self._editor = Editor(doc, start.label, start.text, self._adopt)
         self._sliders = Sliders(self._update)
@@ -78,7 +79,9 @@ class Page:
 
     def _adopt(self, model: Model, edited: bool) -> None:
         """An edit keeps whatever settings and choices still apply."""
-        self._model, self._course, self._busy = model, None, True
+        if self._editor.text != self._text:
+            self._course = None
+        self._model, self._text, self._busy = model, self._editor.text, True
         if not edited:
             given = (self._start.until, self._start.population) if self._editor.on_first else (None, None)
             (self._until.value, self._population.value), self._runs.value = given, 0
@@ -90,8 +93,11 @@ class Page:
         for position, panel in enumerate(self._panels):
             panel.use(model, position, edited)
         self._busy = False
-        self._overlay.follow(model, 1.0)
         self._update()
+        if self._course is None:
+            self._overlay.follow(model, 1.0)
+        else:
+            self._draw_course()
 
     def _runs_chosen(self) -> None:
         if not self._busy and self._runs.value and self._population.value is None:
@@ -108,7 +114,7 @@ class Page:
 
     @property
     def _source(self) -> source.Source:
-        return source.Source(self._editor.text, tuple(sorted(self._sliders.changed.items())))
+        return source.Source(self._text, tuple(sorted(self._sliders.changed.items())))
 
     def _update(self) -> None:
         """The time course has the browser to itself at first. The rest are asked before it counts as done."""
@@ -168,7 +174,7 @@ class Page:
         return re.sub(r"[^\w-]+", "-", self._model.name)[:80] + suffix, text
 
     def _model_file(self) -> tuple[str, str] | None:
-        answer = attempt(lambda: self._source.model().to_toml() if self._sliders.changed else self._editor.text)
+        answer = attempt(lambda: self._source.model().to_toml() if self._sliders.changed else self._text)
         self._saving.say(error=answer.error)
         return None if answer.error else self._file(".toml", answer.value)
 

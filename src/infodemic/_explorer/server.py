@@ -102,7 +102,7 @@ async def _serve(listener: socket.socket, start: Start, started: Future[Callable
     try:
         for urgent in True, False, False:
             workers.append(Worker(urgent=urgent))
-        template = Path(__file__).with_name("page.html").read_text("utf-8")
+        template: Any = Path(__file__).with_name("page.html").read_text("utf-8")
 
         def fill(doc: Document) -> None:
             doc.title, doc.template = "infodemic explorer", template

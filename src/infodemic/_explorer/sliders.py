@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from bokeh.layouts import column, row
-from bokeh.models import Button, Slider, TextInput
+from bokeh.models.widgets.buttons import Button
+from bokeh.models.widgets.inputs import TextInput
+from bokeh.models.widgets.sliders import Slider
 
 from infodemic._errors import InputError
 from infodemic._explorer.defaults import slider_range

@@ -8,7 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from bokeh.models import Button, CustomJS
+from bokeh.models import CustomJS
+from bokeh.models.widgets.buttons import Button
 
 from infodemic._data.reader import read_series
 from infodemic._data.series import Series

@@ -5,7 +5,9 @@ from html import escape
 from typing import Any
 
 from bokeh.model import Model as Part
-from bokeh.models import Div, HoverTool, PlainText, Select
+from bokeh.models import HoverTool, PlainText
+from bokeh.models.widgets.inputs import Select
+from bokeh.models.widgets.markups import Div
 from bokeh.plotting import figure
 
 from infodemic._views.style import INK
@@ -95,4 +97,4 @@ def label_axes(plot: figure, across: str, up: str) -> None:
     """A plain string between dollar signs would be typeset."""
     for axis, text in (plot.xaxis[0], across), (plot.yaxis[0], up):
         if getattr(axis.axis_label, "text", None) != text:
-            axis.axis_label = PlainText(text)
+            axis.axis_label = PlainText(text=text)
