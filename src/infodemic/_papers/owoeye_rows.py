@@ -103,7 +103,7 @@ class Run:
             numbers.append(Number(f"{self.panels}: day on which phi passes 0.5", times[run["phi"].values > 0.5][0]))
         if self.ripple and not self.periodic:
             period, growth = ripples(run["I_B"])
-            numbers.append(Number(f"{self.panels}: days from peak to peak of I_B", period))
+            numbers.append(Number(f"{self.panels}: days between peaks", period))
             numbers.append(Number(f"{self.panels}: ratio of a swing of I_B to the one before", growth))
         if self.periodic:
             numbers.append(
