@@ -96,6 +96,7 @@ MAKERS = {
     "scores": lambda: posts.score(labelled(3), classifier=classifier()),
     "classified": lambda: posts.classify(labelled(3), classifier=classifier()),
     "share": lambda: posts.share(labelled(3), classifier=classifier()),
+    "share-undated": lambda: posts.share(labelled(3)[["text"]], classifier=classifier()),
     "cascade": lambda: posts.cascade(pd.DataFrame({"minutes": np.random.default_rng(1).logistic(600, 60, 300)})),
 }
 

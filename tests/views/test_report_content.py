@@ -148,3 +148,12 @@ def test_the_study_in_the_page_repeats_the_fit(tmp_path):
         page["estimates"] == sections(first)["estimates"] and f"k at {fit.estimates['k'].value:.3g}" in page["findings"]
     )
     assert "Not computed" in page["forecast"] and "no contagion" in page["reproduction-number"]
+
+
+def test_a_model_that_misses_the_data_says_so_before_its_findings(tmp_path):
+    times = np.arange(1.0, 61)
+    data = pd.Series(3 * np.exp(-0.05 * times) + 0.3 * np.sin(times / 4), times)
+    model = Model(parameters={"k": 0.2}, variables={"x": {"value": 3, "rate": "-k * x"}})
+    fit = infodemic.fit(model, data={"x": data}, noise={"x": "normal"}, starts=2, rng=1)
+    said = sections(infodemic.report(fit, out=tmp_path / "page.html"))["findings"]
+    assert said.startswith("Findings The model misses some structure in x")

@@ -18,7 +18,7 @@ from infodemic._studies.report_defaults import usual_scenarios
 from infodemic._studies.study_file import study_text
 from infodemic._version import __version__
 from infodemic._views import fit_blocks
-from infodemic._views.findings import fit_findings, forecast_finding
+from infodemic._views.findings import doubts, fit_findings, forecast_finding
 from infodemic._views.fit_text import fit_title
 from infodemic._views.model_blocks import diagram_blocks, equation_blocks
 from infodemic._views.page import Block, code, findings, notes, page, paragraph, table, warning
@@ -38,7 +38,7 @@ def fit_page(fit: Fit, title: str = "", *, scenarios: Any = None, until: Any = N
     ahead = outlook.run(lambda: _forecast(fit))
     sections = {
         "Findings": [
-            *map(warning, fit.warnings),
+            *map(warning, doubts(fit)),
             *_guarded(lambda: [findings(_told(fit, ahead, compared))]),
             *notes(["In brackets are 95% intervals, which assume that the model is right. See the caveats."]),
         ],
@@ -93,7 +93,8 @@ def _span(fit: Fit, names: list[str]) -> str:
 
 def _subtitle(fit: Fit) -> str:
     sources = fit._study.data
-    columns = dict.fromkeys(source.kept.name if source.kept else name for name, source in sources.items())
+    read = {name: source.kept.name if source.kept else name for name, source in sources.items()}
+    columns = dict.fromkeys(name if column == "value" else column for name, column in read.items())
     regions = dict.fromkeys(f" in {one.options['region']}" for one in sources.values() if "region" in one.options)
     return f"Data: {', '.join(columns)}{','.join(regions)}, {_span(fit, list(fit.curves))}"
 

@@ -11,7 +11,7 @@ from infodemic._data.series import plain_times
 from infodemic._errors import listing
 from infodemic._inference.forecasting.results import Forecast
 from infodemic._inference.result import Fit
-from infodemic._views.page import amount
+from infodemic._views.page import amount, sentence
 
 _MOST_ESTIMATES = 4
 
@@ -42,6 +42,16 @@ def with_interval(value: float, low: float, high: float, spell: Callable[[float]
 
 def _estimate(row: pd.Series, spell: Callable[[float], str] | None = None) -> str:
     return with_interval(row["value"], row["low"], row["high"], spell)
+
+
+def doubts(fit: Fit) -> Iterator[str]:
+    """What a reader must know before any finding."""
+    yield from fit.warnings
+    for name, rho in fit.autocorrelation.items():
+        yield (
+            f"The model misses some structure in {name}: its relative error is {fit.relative_error[name]:.0%}, and its "
+            f"residuals are correlated ({rho:.2f}). Look at the figure before using these findings."
+        )
 
 
 def fit_findings(fit: Fit) -> Iterator[str]:
@@ -103,4 +113,5 @@ def forecast_finding(result: Forecast) -> str:
     return (
         f"For the week ending {week}, the forecast of {rows['target'].iloc[0]} is "
         f"{with_interval(value[0.5], value[0.025], value[0.975])}{against}."
+        + "".join(f" {sentence(doubt)}" for doubt in result.warnings)
     )

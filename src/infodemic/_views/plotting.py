@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
+from matplotlib.text import Text
 
 from infodemic._catalog import load
 from infodemic._errors import InputError
@@ -56,7 +57,7 @@ def plot(result: Any, *, ax: Target = None) -> Any:
     for each in axes:
         # These texts were made under the caller's settings, in which a $ in a name would start mathematics.
         for text in (*each.get_children(), each.xaxis.label, each.yaxis.label):
-            if hasattr(text, "set_parse_math") and text.get_text().count("$") > 1:
+            if isinstance(text, Text) and text.get_text().count("$") > 1:
                 text.set_parse_math(False)
     # A notebook would show the caller's figure twice if it were also the cell's value.
     return ax if axes else figure

@@ -117,7 +117,7 @@ def equation_trees(model: Model) -> list[tuple[str, Expr]]:
     rates |= {name: parse(variable.rate) for name, variable in model.variables.items()}
     rows = [(rf"\frac{{d{{{latex.name(name)}}}}}{{dt}}", rate) for name, rate in rates.items()]
     named = [*model.definitions.items(), *model.observables.items()]
-    return rows + [(latex.name(name), parse(text)) for name, text in named]
+    return rows + [(latex.name(name), parse(text)) for name, text in named if text != name]
 
 
 def as_latex(model: Model) -> str:
