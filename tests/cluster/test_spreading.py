@@ -145,10 +145,13 @@ def test_an_empty_cluster_is_mentioned_and_a_lost_one_is_an_error(monkeypatch):
             infodemic.sweep("sir", **SMALL, executor=own)
 
 
-def test_an_address_where_nothing_answers(command, monkeypatch):
+@pytest.mark.parametrize("listening", [False, True], ids=["refusing", "silent"])
+def test_an_address_where_nothing_answers(command, monkeypatch, listening):
     monkeypatch.setattr("infodemic._cluster.on_dask.PATIENCE", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
+        if listening:
+            deaf.listen()
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         status, _, error = command("sweep", "sir", "--vary", "beta=0.2,0.3", "--until", 9, "--cluster", address)
     assert status == 2

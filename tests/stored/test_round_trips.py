@@ -164,3 +164,12 @@ def test_a_fit_repeated_into_its_own_folder_keeps_its_data(tmp_path, two_fits):
     fit_folder.write_fit(two_fits[1], tmp_path)
     infodemic.fit(tmp_path / "study.toml", steps=250, out=tmp_path)
     assert (tmp_path / "data-gone.csv").exists()
+
+
+def test_a_fault_in_the_report_does_not_lose_the_fit(tmp_path, two_fits, monkeypatch):
+    fit_folder.write_fit(two_fits[0], tmp_path)
+    monkeypatch.setattr(fit_folder, "fit_page", lambda fit, title: 1 / 0)
+    with pytest.warns(InfodemicWarning, match="left out"):
+        fit_folder.write_fit(two_fits[1], tmp_path)
+    assert load_result(tmp_path).aic == two_fits[1].aic
+    assert not (tmp_path / "report.html").exists()

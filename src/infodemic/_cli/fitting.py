@@ -76,7 +76,8 @@ def fit(
         print_json(result.to_dict())
     else:
         print(summarise_fit(result))
-    progress(f"wrote {out}; the report is {out / 'report.html'}")
+    report = out / "report.html"
+    progress(f"wrote {out}" + (f"; the report is {report}" if report.exists() else ""))
 
 
 def compare_fits(

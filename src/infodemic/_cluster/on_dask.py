@@ -1,10 +1,11 @@
 """A Dask cluster as a crew. Dask itself repeats the work of a worker that dies."""
 
+import asyncio
 import json
 import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,14 @@ def _address_in(path: Path) -> str:
         raise InputError(f"--cluster {path}: this file holds no scheduler's address. {_EXAMPLE}") from None
 
 
+async def _greet(address: str) -> None:
+    """A Client would wait for ever on a port that accepts it and stays silent, as a web server's does."""
+    from distributed import Security, comm
+
+    connecting = comm.connect(address, timeout=PATIENCE, **Security().get_connection_args("client"))
+    await (await asyncio.wait_for(connecting, PATIENCE)).close()
+
+
 @contextmanager
 def connected(address: str) -> Iterator[Any]:
     distributed = require("distributed", "cluster", "A cluster")
@@ -33,8 +42,10 @@ def connected(address: str) -> Iterator[Any]:
     if not address.rpartition(":")[2].isdigit() and not address.startswith("inproc://"):
         raise InputError(f"--cluster '{address}': this is no address with a port. {_EXAMPLE}")
     try:
+        with ThreadPoolExecutor(1) as aside:  # a notebook's own thread has a running loop already
+            aside.submit(asyncio.run, _greet(address)).result()
         client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
-    except OSError:
+    except (OSError, MemoryError):  # Dask takes the first bytes of any reply for a length
         raise InputError(
             f"--cluster {address}: no Dask scheduler answered within {PATIENCE} s. Check that it is running, and that "
             "this is its address, not its dashboard's."

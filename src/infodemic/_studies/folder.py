@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from infodemic._errors import InputError
+from infodemic._errors import InputError, warn
 from infodemic._files import EARLIER, write_together
 from infodemic._inference.result import Fit
 from infodemic._inference.stored import MANIFEST, POSTERIOR, archived, checksum, holds_fit, listed_files
@@ -19,7 +19,7 @@ from infodemic._views.fit_figure import fit_figure
 from infodemic._views.fit_profiles import profile_figure
 from infodemic._views.style import render
 
-_OPTIONAL = ("derived.csv", "profiles.png", POSTERIOR)
+_OPTIONAL = ("derived.csv", "profiles.png", "report.html", POSTERIOR)
 
 
 def check_folder(folder: Path) -> None:
@@ -60,12 +60,15 @@ def _contents(fit: Fit, folder: Path, title: str) -> dict[str, bytes]:
         files["derived.csv"] = _csv(_stacked(fit.derived, "name"))
     if fit.profiles:
         files["profiles.png"] = render(profile_figure(fit), "png")
+    try:
+        files["report.html"] = fit_page(fit, title)
+    except Exception as error:  # the fit took far longer than its page, and must not be lost with it
+        warn(f"report.html is left out, by a fault in infodemic: {type(error).__name__}: {error}")
     files |= archived(fit) | {
         "estimates.csv": _csv(_estimates(fit)),
         "curves.csv": _csv(_stacked(fit.curves, "series")),
         "fit.png": render(fit_figure(fit, title=title), "png"),
         "fitted-model.toml": fit.model.to_toml(),
-        "report.html": fit_page(fit, title),
         "study.toml": study_text(replace(fit._study, data=sources), folder),
     }
     return {name: content.encode() if isinstance(content, str) else content for name, content in files.items()}
