@@ -259,3 +259,9 @@ def test_the_command_reads_lines_and_files_alike(command, fitted, tmp_path):
     assert "not a measured cause" in text
     assert "not a measured cause" in (tmp_path / "a.svg").read_text()
     assert command("compare", "coupled-seirs")[0] == 2
+
+
+@pytest.mark.parametrize(("model", "counted"), [("seiz", "rumour"), ("umz-sirs", "disease")])
+def test_sceptics_are_not_taken_for_the_disease(model, counted):
+    name = next(iter(infodemic.load(model).parameters))
+    assert infodemic.compare(model, {"a": f"{name} *= 0.9"}, until=5).to_dict()["contagion"] == counted

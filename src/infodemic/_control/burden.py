@@ -69,11 +69,14 @@ def _disease(model: Model) -> str:
             '[contagions] disease = { infected = ["I"], new = ["infection"] }.'
         )
     ends = {end for flow in _cases(model) for end in model.flows[flow].targets}
+    false = [name for name in contagions if FALSEHOOD.search(name)]
+    beliefs = {model._layer_of.get(state) for name in false for state in contagions[name].infected}
     for candidates in (
         list(contagions),
         [name for name in contagions if name == "disease"],
         [name for name, own in contagions.items() if ends & set(own.infected)],
-        [name for name in contagions if not FALSEHOOD.search(name)],
+        [name for name, own in contagions.items() if not beliefs & set(map(model._layer_of.get, own.infected))],
+        false,
     ):
         if len(candidates) == 1:
             return candidates[0]

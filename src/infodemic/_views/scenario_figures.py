@@ -43,7 +43,7 @@ def case_panels(ax: Target, outcomes: pd.DataFrame, about: Mapping[str, Any], co
     names = list(outcomes.index.unique("outcome"))
     if not (axes := given(ax)):
         lower = 0.9 + 0.28 * len(colours)
-        top, bottom = new_figure(9, 3.8 + lower).subfigures(2, 1, height_ratios=[3.8, lower])
+        top, bottom = new_figure(9, 3.8 + lower).subfigures(2, 1, squeeze=False, height_ratios=[3.8, lower])[:, 0]
         axes = [top.subplots(), *bottom.subplots(1, len(names), sharey=True)]
     for panel, outcome in zip(axes[1:], names, strict=False):
         _averted(panel, outcomes.xs(outcome, level="outcome")[1:], colours)

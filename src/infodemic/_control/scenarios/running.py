@@ -95,7 +95,7 @@ class Experiment:
         random = "rng" in METHODS[self.method]
         rows = range(1 if random and draws.count > 1 else 0, draws.count)
         if isinstance(scenario, Counterfactual) and isinstance(options.get("start"), Mapping):
-            options["start"] = {name: v for name, v in options["start"].items() if name not in scenario.places}
+            options["start"] = {name: [] if name in scenario.places else v for name, v in options["start"].items()}
         for i, row in enumerate(rows):
             model = draws.applied(self.subject.model, row)
             if isinstance(scenario, Counterfactual):

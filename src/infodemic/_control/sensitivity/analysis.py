@@ -60,7 +60,7 @@ def sensitivity(
     count = 0 if local else _sample_count(method, samples, len(inputs) + (drawn.count > 2), drawn)
     end = None if until is None and subject.fit is None else subject.span(None, until)[1]
     groups, notes = chosen_outcomes(subject, outcomes, contagion, end, workers, every_threshold=local)
-    best = {}
+    best: dict[str, float] = {}
     for group in groups:
         best |= dict(zip(group.names, group.values(drawn.take(slice(1)))[0].tolist(), strict=True))
         if lost := [name for name in group.names if not np.isfinite(best[name])]:
@@ -74,7 +74,12 @@ def sensitivity(
     for doubt in doubts:
         warn(doubt)
     ranked = {name: tables[name].sort_values("value", key=abs, ascending=False, kind="stable") for name in best}
-    about = {"until": end, "samples": count or None, "draws": drawn.count - 1, "ranges": _plain(ranges) or None}
+    about: dict[str, Any] = {
+        "until": end,
+        "samples": count or None,
+        "draws": drawn.count - 1,
+        "ranges": _plain(ranges) or None,
+    }
     about |= {"seed": seed if count or drawn.count > 1 else None}
     about |= {"intervals": "samples" if count else drawn.source if drawn.count > 2 else ""}
     return Sensitivity(

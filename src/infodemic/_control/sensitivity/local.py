@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from infodemic._analysis.field import Mask
 from infodemic._control.sensitivity.inputs import varied
 from infodemic._control.sensitivity.outcomes import RunOutcomes
 from infodemic._control.sensitivity.thresholds import ThresholdOutcome
@@ -15,7 +16,7 @@ Outcomes = RunOutcomes | ThresholdOutcome
 _NUDGES = np.array([1e-4, -1e-4, 1e-5, -1e-5])
 
 
-def _agree(one: Array, other: Array) -> Array:
+def _agree(one: Array, other: Array) -> Mask:
     return np.abs(one - other) <= 1e-5 + 1e-3 * np.abs(other)
 
 
@@ -29,7 +30,7 @@ def _differences(outcomes: Outcomes, draws: Draws, inputs: Sequence[str]) -> tup
 
 
 @np.errstate(all="ignore")
-def elasticities(outcomes: Outcomes, draws: Draws, inputs: Sequence[str], values: Array) -> tuple[Array, Array]:
+def elasticities(outcomes: Outcomes, draws: Draws, inputs: Sequence[str], values: Array) -> tuple[Array, Mask]:
     """[row, input, outcome], and whether each is exact at the best values. `values` are the outcomes' own.
 
     Where two differences agree with each other and not with the derivative, as on a sliding mode, they stand in for

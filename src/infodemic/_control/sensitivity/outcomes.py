@@ -1,8 +1,8 @@
 """Outcomes of a run, and their derivatives, for many sets of values at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +17,13 @@ from infodemic._model.algebra import TESTS, add, apply, evaluate, exceeds, multi
 from infodemic._model.calculus import derivative
 from infodemic._model.checks import POPULATION
 from infodemic._model.equations import initial_total, tally
-from infodemic._model.expression import names_in, symbol, walk
+from infodemic._model.expression import Expr, names_in, symbol, walk
+from infodemic._model.model import Model
 
 COUNTED = ("infections", "peak")
 _RUNS_PER_CHUNK = 500
-_RTOL = 1e-12  # differences of these runs check the derivatives
+_STRICT: Mapping[str, Any] = {"rtol": 1e-12, "most_steps": 8000}  # differences of these runs check the derivatives
+_LOOSER_RTOL = 1e-9
 
 
 class RunOutcomes:
@@ -63,11 +65,17 @@ class RunOutcomes:
 
     def values(self, draws: Draws) -> Array:
         """[row, outcome]. A run that fails is NaN, and leaves its reason in `failure`."""
-        return self._run(self._integrator, draws)
+        return self._solve(self.model, self.wanted, draws, {})
 
-    @cached_property
-    def _integrator(self) -> Integrator:
-        return Integrator(self.model, self.wanted, np.array([self.until]), population=self.population, rtol=_RTOL)
+    def _solve(self, model: Model, wanted: Mapping[str, Expr], draws: Draws, looser: Mapping[str, Any]) -> Array:
+        """Runs that are long or stiff, or that fail, are made again with `looser` settings."""
+        found, end = np.full((draws.count, len(wanted)), np.nan), np.array([self.until])
+        stepped = [name for name, levels in draws.steps.items() if levels]
+        for effort in _STRICT, {"rtol": _LOOSER_RTOL, **looser}:
+            if len(left := np.flatnonzero(np.isnan(found).all(axis=1))):
+                integrator = Integrator(model, wanted, end, population=self.population, stepped=stepped, **effort)
+                found[left] = self._run(integrator, draws.take(left))
+        return found
 
     def _run(self, integrator: Integrator, draws: Draws) -> Array:
         def run_chunk(first: int, interrupted: Callable[[], bool]) -> Runs:
@@ -93,13 +101,7 @@ class RunOutcomes:
         values = {moved(name): np.broadcast_to(value, rows.count) for name, value in carried.items()}
         steps = {moved(name): levels for name, levels in along.steps.items()}
         wanted = dict(zip(self.names, derivative(self.wanted.values(), tangent.direction), strict=True))
-        integrator = Integrator(
-            with_parts(model, _equations=tangent.equations(self.load)),
-            wanted,
-            np.array([self.until]),
-            population=self.population,
-            rtol=_RTOL,
-            stepped=steps,
-        )
-        found = self._run(integrator, Draws(rows.count, {**rows.values, **values}, {**rows.steps, **steps}))
-        return found.reshape(draws.count, len(inputs), -1)
+        augmented = with_parts(model, _equations=tangent.equations(self.load))
+        rows = Draws(rows.count, {**rows.values, **values}, {**rows.steps, **steps})
+        # A derivative may rest at 0 between large terms, whose rounding no relative tolerance can meet.
+        return self._solve(augmented, wanted, rows, {"atol": 1e-10}).reshape(draws.count, len(inputs), -1)

@@ -42,7 +42,7 @@ def sobol_indices(points: Array, outcome: Array, seed: int) -> dict[str, Array]:
 
     # SALib takes a seed of 0 for none.
     found = sobol.analyze(_problem(points.shape[1]), outcome, calc_second_order=False, seed=seed % 2**31 + 1)
-    columns = {}
+    columns: dict[str, Array] = {}
     for names, key in (("value", "low", "high"), "ST"), (("first", "first_low", "first_high"), "S1"):
         value, reach = found[key], found[f"{key}_conf"]
         columns |= dict(zip(names, (value, value - reach, value + reach), strict=True))

@@ -27,16 +27,14 @@ class _Chart:
         straight = (spread.low <= 0) & (spread.high >= 0) & np.isfinite(spread.high - spread.low)
         self.unit = np.where(straight, np.maximum(unit, 2 * reach), unit)
         self.centre = np.arcsinh(best / self.unit)
-        self.low, self.high = (
-            np.arcsinh(np.array([getattr(item, end) for item in self.unknowns.items]) / self.unit) - self.centre
-            for end in ("low", "high")
-        )
+        self.bounds = np.array([(item.low, item.high) for item in self.unknowns.items], dtype=float).T
+        self.low, self.high = np.arcsinh(self.bounds / self.unit) - self.centre
         self.jacobian = spread.jacobian * np.hypot(best, self.unit) / np.hypot(best, unit)
         self.at_best = self.surface.residuals(self.surface.solution.point[None])[0]
 
     def natural(self, points: Array) -> Array:
         values = self.unit * np.sinh(np.clip(self.centre + points, -100, 100))
-        return np.clip(values, *([getattr(item, end) for item in self.unknowns.items] for end in ("low", "high")))
+        return np.clip(values, self.bounds[0], self.bounds[1])
 
     def shifts(self, points: Array) -> Array:
         """How the residuals differ from the best fit's."""
