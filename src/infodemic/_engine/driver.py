@@ -1,13 +1,15 @@
 """The loop over steps. It is the same for every model, so it is compiled once and cached.
 
 The emitted step moves all lanes at once. A lane with something ahead (an output, a root, a fault) is left
-where it is, and is attended to here. All state is in the work array, so the loop can pause and resume.
+where it is, unless that is just the step's end, and is attended to here. All state is in the work array, so the
+loop can pause and resume.
 """
 
 import numpy as np
 
-from infodemic._engine.lane import Work, end, move, record, rescale, settle
+from infodemic._engine.lane import Run, Work, end, move, record, rescale, settle
 from infodemic._engine.layout import (
+    ARRIVED,
     BAD_JUMP,
     CHANGE,
     CHATTER,
@@ -29,20 +31,21 @@ from infodemic._engine.layout import (
     Plan,
     T,
 )
-from infodemic._engine.native import call, compiled, entrance
+from infodemic._engine.native import call, compiled, entrance, pointer_to
 from infodemic._engine.roots import first_root
 
 _SAME_MOMENT = 4e-15  # times closer than this, relatively, differ by rounding alone
 _MOST_BOUNCES = 8
-_NO_EVENT = np.int64(-1)
+_NO_EVENT, _NO_JUMP = np.int64(-1), np.bool_(False)
 
 
 @entrance
 def advance(plan: Plan, batch: Batch, work: Work, scratch: Work, budget: int) -> bool:
     """Take up to `budget` steps. True once every run has ended."""
+    run = pointer_to((plan, batch, work, scratch))
     busy = 0
     for lane in range(work.shape[1]):
-        busy |= _fill(plan, batch, work, lane) << lane
+        busy |= _fill(run, lane) << lane
     for _ in range(budget):
         if not busy:
             break
@@ -50,24 +53,28 @@ def advance(plan: Plan, batch: Batch, work: Work, scratch: Work, budget: int) ->
         if alarms:
             for lane in range(work.shape[1]):
                 if alarms >> lane & 1:
-                    _attend(plan, batch, work, scratch, lane)
-                    busy ^= (1 - _fill(plan, batch, work, lane)) << lane
+                    if work[TROUBLE, lane] == ARRIVED:
+                        _arrive(run, lane, _NO_JUMP)
+                    else:
+                        _attend(run, lane)
+                    busy ^= (1 - _fill(run, lane)) << lane
     return not busy
 
 
 @entrance
 def write_output(plan: Plan, batch: Batch, work: Work, lane: int) -> None:
-    record(plan, batch, work, lane)
+    record(pointer_to((plan, batch, work, work[0])), lane)
 
 
 @entrance
 def abandon(plan: Plan, batch: Batch, work: Work, lane: int, how: int, index: int) -> None:
-    end(plan, batch, work, lane, how, index)
+    end(pointer_to((plan, batch, work, work[0])), lane, how, index)
 
 
 @compiled
-def _fill(plan: Plan, batch: Batch, work: Work, lane: int) -> int:
+def _fill(run: Run, lane: int) -> int:
     """Give an idle lane the next run. 1 if the lane is now busy."""
+    plan, batch, work, _ = run[0]
     while work[JOB, lane] < 0:
         job = batch.started[0]
         if job == len(batch.inputs):
@@ -90,15 +97,16 @@ def _fill(plan: Plan, batch: Batch, work: Work, lane: int) -> int:
             given = work[plan.inputs + i, lane]
             valid &= work[plan.lowest + i, lane] <= given < np.inf and not np.isnan(work[plan.states + i, lane])
         if valid:
-            _arrive(plan, batch, work, lane, valid)
+            _arrive(run, lane, valid)
         else:
-            end(plan, batch, work, lane, BAD_JUMP, _NO_EVENT)
+            end(run, lane, BAD_JUMP, _NO_EVENT)
     return 1
 
 
 @compiled
-def _arrive(plan: Plan, batch: Batch, work: Work, lane: int, jumped: bool) -> None:
+def _arrive(run: Run, lane: int, jumped: bool) -> None:
     """Do all that is due now: scheduled changes, then events, then outputs."""
+    plan, batch, work, _ = run[0]
     now = work[T, lane] * (1 + _SAME_MOMENT)
     job, change = int(work[JOB, lane]), int(work[CHANGE, lane])
     while change < len(batch.change_times) and batch.change_times[change] <= now:
@@ -107,7 +115,7 @@ def _arrive(plan: Plan, batch: Batch, work: Work, lane: int, jumped: bool) -> No
         work[batch.change_slots[change], lane] = batch.inputs[job, plan.n_inputs + change]
         change, jumped = change + 1, True
     work[CHANGE, lane] = change
-    if jumped and not settle(plan, batch, work, lane):
+    if jumped and not settle(run, lane):
         return
     # A guard that is crossed is first on side 0, where == and >= turn true, and then on its far side.
     crossing = False
@@ -115,14 +123,14 @@ def _arrive(plan: Plan, batch: Batch, work: Work, lane: int, jumped: bool) -> No
         if work[plan.far_sides + j, lane] != 0:
             work[plan.sides + j, lane], work[plan.far_sides + j, lane] = work[plan.far_sides + j, lane], 0.0
             crossing = True
-    if crossing and not settle(plan, batch, work, lane):
+    if crossing and not settle(run, lane):
         return
     while work[JOB, lane] >= 0:
         output = int(work[OUTPUT, lane])
         if output == len(batch.times):
-            end(plan, batch, work, lane, FINISHED, output)
+            end(run, lane, FINISHED, output)
         elif batch.times[output] <= now:
-            record(plan, batch, work, lane)
+            record(run, lane)
         else:
             next_change = batch.change_times[change] if change < len(batch.change_times) else np.inf
             work[REACH, lane] = min(next_change, batch.times[-1])
@@ -131,36 +139,38 @@ def _arrive(plan: Plan, batch: Batch, work: Work, lane: int, jumped: bool) -> No
 
 
 @compiled
-def _attend(plan: Plan, batch: Batch, work: Work, scratch: Work, lane: int) -> None:
+def _attend(run: Run, lane: int) -> None:
+    plan, batch, work, _ = run[0]
     start, size = work[T, lane], work[SIZE, lane]
     trouble = work[TROUBLE, lane] != 0
-    culprit = _first_undefined(plan, work, lane) if trouble else -1
+    culprit = _first_undefined(run, lane) if trouble else -1
     if culprit >= 0:
-        end(plan, batch, work, lane, UNDEFINED, culprit)
+        end(run, lane, UNDEFINED, culprit)
         return
     blur = _SAME_MOMENT * (start + size)
-    root = _find_roots(plan, work, scratch, lane, size + blur)
+    root = _find_roots(run, lane, size + blur)
     elapsed = min(root, size)
-    elapsed, faulty = _first_out_of_range(plan, work, scratch, lane, elapsed) if trouble else (elapsed, -1)
+    elapsed, faulty = _first_out_of_range(run, lane, elapsed) if trouble else (elapsed, -1)
     while batch.times[int(work[OUTPUT, lane])] < (start + elapsed) * (1 - _SAME_MOMENT):
-        move(plan, work, lane, start, batch.times[int(work[OUTPUT, lane])] - start)
-        record(plan, batch, work, lane)
+        move(run, lane, start, batch.times[int(work[OUTPUT, lane])] - start)
+        record(run, lane)
         if work[JOB, lane] < 0:
             return
-    move(plan, work, lane, start, elapsed)
+    move(run, lane, start, elapsed)
     if faulty >= 0:
-        end(plan, batch, work, lane, OVERFLOW if plan.kinds[faulty] == LOGARITHM else NEGATIVE, faulty)
+        end(run, lane, OVERFLOW if plan.kinds[faulty] == LOGARITHM else NEGATIVE, faulty)
         return
-    if root < np.inf and not _cross(plan, batch, work, lane, start, root):
+    if root < np.inf and not _cross(run, lane, start, root):
         return
     if trouble:
-        rescale(plan, work, lane)
-    _arrive(plan, batch, work, lane, root < np.inf)
+        rescale(run, lane)
+    _arrive(run, lane, root < np.inf)
 
 
 @compiled
-def _first_undefined(plan: Plan, work: Work, lane: int) -> int:
+def _first_undefined(run: Run, lane: int) -> int:
     """The state whose series fails at the lowest order, which is the nearest to the cause; or -1."""
+    plan, _, work, _ = run[0]
     for k in range(1, plan.order + 1):
         for i in range(plan.n_states):
             if not np.isfinite(work[plan.table + i * (plan.order + 1) + k, lane]):
@@ -169,8 +179,9 @@ def _first_undefined(plan: Plan, work: Work, lane: int) -> int:
 
 
 @compiled
-def _find_roots(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -> float:
+def _find_roots(run: Run, lane: int, span: float) -> float:
     """Note when in the step each guard first changes side, and return the earliest; inf if none does."""
+    plan, _, work, scratch = run[0]
     earliest = np.inf
     for j in range(plan.n_guards):
         row, side = plan.table + (plan.n_states + j) * (plan.order + 1), work[plan.sides + j, lane]
@@ -196,8 +207,9 @@ def _find_roots(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -
 
 
 @compiled
-def _first_out_of_range(plan: Plan, work: Work, scratch: Work, lane: int, span: float) -> tuple[float, int]:
+def _first_out_of_range(run: Run, lane: int, span: float) -> tuple[float, int]:
     """When in the step a compartment first turns negative or a logarithm overflows, and which; or span and -1."""
+    plan, _, work, scratch = run[0]
     when, which = span, -1
     for i in range(plan.n_states):
         sign, bound = (-1.0, LARGEST_LOGARITHM) if plan.kinds[i] == LOGARITHM else (1.0, work[plan.lowest + i, lane])
@@ -214,11 +226,12 @@ def _first_out_of_range(plan: Plan, work: Work, scratch: Work, lane: int, span: 
 
 
 @compiled
-def _cross(plan: Plan, batch: Batch, work: Work, lane: int, start: float, root: float) -> bool:
+def _cross(run: Run, lane: int, start: float, root: float) -> bool:
     """Step just past a root, so that sqrt(max(0, x)) meets no rounded-down x. False if the guard chatters."""
+    plan, batch, work, _ = run[0]
     nudge = max(1e-15 * (start + root), work[SHORTEST, lane])
     for attempt in range(7):
-        move(plan, work, lane, start, root)
+        move(run, lane, start, root)
         call(plan.probe, work, lane)
         past = True
         for j in range(plan.n_guards):
@@ -236,6 +249,6 @@ def _cross(plan: Plan, batch: Batch, work: Work, lane: int, start: float, root: 
             work[plan.bounces + j, lane] = work[plan.bounces + j, lane] + 1 if hasty else 0.0
             work[plan.crossed_at + j, lane] = work[T, lane]
             if work[plan.bounces + j, lane] > _MOST_BOUNCES:
-                end(plan, batch, work, lane, CHATTER, j)
+                end(run, lane, CHATTER, j)
                 return False
     return True

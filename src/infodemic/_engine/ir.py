@@ -48,8 +48,10 @@ class Module:
     def function(self, name: str, signature: str, lanes: int = 1) -> Code:
         """Start a function. In `signature`, `@` stands for its name and `$` for its type of number."""
         code = self.functions[name] = Code(self, lanes)
+        # LLVM would otherwise spill vectors across cache lines, wherever the caller's stack happens to stand.
+        alignment = " alignstack(64)" if lanes > 1 and "internal" not in signature else ""
         code.lines += [
-            f"define {signature.replace('@', '@' + name).replace('$', code.type)} nounwind {{",
+            f"define {signature.replace('@', '@' + name).replace('$', code.type)} nounwind{alignment} {{",
             "entry:",
         ]
         return code
@@ -132,6 +134,11 @@ class Code:
     def logic(self, op: str, left: str, right: str) -> str:
         return self.emit(f"{op} {self.vector('i1')} {left}, {right}")
 
+    def bits(self, mask: str) -> str:
+        """An i64 with one bit for each lane."""
+        packed = self.emit(f"bitcast {self.vector('i1')} {mask} to i{self.lanes}")
+        return self.emit(f"zext i{self.lanes} {packed} to i64")
+
     def select(self, mask: str, then: Operand, otherwise: Operand) -> Value:
         return self.real(f"select {self.vector('i1')} {mask}, {self.typed(then)}, {self.typed(otherwise)}")
 
@@ -157,14 +164,15 @@ class Code:
     def address(self, base: str, index: int | str) -> str:
         return self.emit(f"getelementptr {self.type}, ptr {base}, i64 {index}")
 
-    def load(self, base: str, index: int | str) -> Value:
-        return self.real(f"load {self.type}, ptr {self.address(base, index)}, align 8")
+    def load(self, base: str, index: int | str, *, afresh: bool = False) -> Value:
+        """`afresh` stops LLVM from keeping an earlier load, which it would only copy to the stack."""
+        return self.real(f"load {'volatile ' * afresh}{self.type}, ptr {self.address(base, index)}, align 8")
 
     def store(self, base: str, index: int | str, value: Operand) -> None:
         self.lines.append(f"store {self.typed(value)}, ptr {self.address(base, index)}, align 8")
 
     @contextmanager
-    def loop(self, first: int, stop: int | str) -> Iterator[str]:
+    def loop(self, first: int | str, stop: int | str) -> Iterator[str]:
         """Repeat the block for a counter from `first` up to, but not including, `stop`."""
         name = f"loop{len(self.lines)}"
         self.lines += [
@@ -186,15 +194,18 @@ class Code:
         ]
         self.block = f"{name}.end"
 
-    def accumulate(self, first: int, stop: str, update: Callable[[str, Value], Value]) -> Value:
-        """A loop that carries one number, starting from 0."""
-        carried = f"%carried{len(self.lines)}"
+    def carry(
+        self, first: int | str, stop: str, start: Sequence[Operand], update: Callable[[str, list[Value]], list[Value]]
+    ) -> list[Value]:
+        """A loop that keeps some numbers in registers from each turn to the next."""
+        carried = [Value(self, f"%carried{len(self.lines)}.{i}") for i in range(len(start))]
         before, head = self.block, len(self.lines) + 2
         with self.loop(first, stop) as counter:
-            updated = update(counter, Value(self, carried))
+            updated = update(counter, carried)
         again = self.block.replace(".end", ".again")
-        self.lines[head] += f"\n{carried} = phi {self.type} [zeroinitializer, %{before}], [{updated.text}, %{again}]"
-        return Value(self, carried)
+        for value, old, new in zip(carried, map(self.value, start), updated, strict=True):
+            self.lines[head] += f"\n{value.text} = phi {self.type} [{old.text}, %{before}], [{new.text}, %{again}]"
+        return carried
 
     def shared(self, name: str, body: Callable[..., Value], args: Sequence[Value]) -> Value:
         """Call `body` as a function, which is written on first use."""

@@ -1,5 +1,7 @@
 """What happens to one lane at one moment: moving within a step, events, and outputs."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,17 +14,17 @@ from infodemic._engine.layout import (
     JOB,
     OUTPUT,
     OVERFLOW,
-    Batch,
-    Plan,
     T,
 )
 from infodemic._engine.native import call, compiled
 
 Work = NDArray[np.float64]
+Run = Any  # a pointer to the plan, the batch, the work array and a scratch array
 
 
 @compiled
-def end(plan: Plan, batch: Batch, work: Work, lane: int, how: int, index: int) -> None:
+def end(run: Run, lane: int, how: int, index: int) -> None:
+    plan, batch, work, _ = run[0]
     job = int(work[JOB, lane])
     batch.endings[job, 0], batch.endings[job, 1], batch.endings[job, 2] = how, index, work[T, lane]
     if how != FINISHED:
@@ -33,8 +35,9 @@ def end(plan: Plan, batch: Batch, work: Work, lane: int, how: int, index: int) -
 
 
 @compiled
-def move(plan: Plan, work: Work, lane: int, start: float, elapsed: float) -> None:
+def move(run: Run, lane: int, start: float, elapsed: float) -> None:
     """Put the lane at a time within the step that began at `start`."""
+    plan, _, work, _ = run[0]
     work[T, lane] = start + elapsed
     for i in range(plan.n_states):
         row = plan.table + i * (plan.order + 1)
@@ -45,14 +48,15 @@ def move(plan: Plan, work: Work, lane: int, start: float, elapsed: float) -> Non
 
 
 @compiled
-def record(plan: Plan, batch: Batch, work: Work, lane: int) -> None:
+def record(run: Run, lane: int) -> None:
     """Write the present state as the next output, and start the tallies again."""
+    plan, batch, work, _ = run[0]
     job, output = int(work[JOB, lane]), int(work[OUTPUT, lane])
     call(plan.report, work, lane)
     for i in range(plan.n_results):
         value = work[plan.results + i, lane]
         if not np.isfinite(value):
-            end(plan, batch, work, lane, OVERFLOW, i)
+            end(run, lane, OVERFLOW, i)
             return
         rounded_below_zero = i < plan.n_states and value < 0 and work[plan.lowest + i, lane] > -np.inf
         batch.results[job, output, i] = 0.0 if rounded_below_zero else value
@@ -63,8 +67,9 @@ def record(plan: Plan, batch: Batch, work: Work, lane: int) -> None:
 
 
 @compiled
-def rescale(plan: Plan, work: Work, lane: int) -> None:
+def rescale(run: Run, lane: int) -> None:
     """Magnify each group that nears underflow, and undo that as it returns."""
+    plan, _, work, _ = run[0]
     for group in range(plan.n_groups):
         peak = 0.0
         for i in range(plan.n_states):
@@ -84,8 +89,9 @@ def rescale(plan: Plan, work: Work, lane: int) -> None:
 
 
 @compiled
-def _update_sides(plan: Plan, work: Work, lane: int) -> None:
+def _update_sides(run: Run, lane: int) -> None:
     """Only a guard whose value jumped takes its side from that value; near a root, rounding would decide."""
+    plan, _, work, _ = run[0]
     for _ in range(plan.n_guards + 2):
         for j in range(plan.n_guards):
             work[plan.former_guards + j, lane] = work[plan.guards + j, lane]
@@ -102,27 +108,29 @@ def _update_sides(plan: Plan, work: Work, lane: int) -> None:
 
 
 @compiled
-def _check_jump(plan: Plan, batch: Batch, work: Work, lane: int, event: int) -> bool:
+def _check_jump(run: Run, lane: int, event: int) -> bool:
+    plan, _, work, _ = run[0]
     call(plan.report, work, lane)
     for i in range(plan.n_results):
         value = work[plan.results + i, lane]
         if not np.isfinite(value) or (i < plan.n_states and value < work[plan.lowest + i, lane]):
-            end(plan, batch, work, lane, BAD_JUMP, event)
+            end(run, lane, BAD_JUMP, event)
             return False
     return True
 
 
 @compiled
-def settle(plan: Plan, batch: Batch, work: Work, lane: int) -> bool:
+def settle(run: Run, lane: int) -> bool:
     """Fire, one at a time and in order, each event whose condition has turned true. False on failure."""
+    plan, _, work, _ = run[0]
     event = 0
     for _ in range(100 * plan.n_events + 1):
-        _update_sides(plan, work, lane)
+        _update_sides(run, lane)
         due = -1
         for event in range(plan.n_events):
             now = work[plan.conditions + event, lane]
             if np.isnan(now):
-                end(plan, batch, work, lane, BAD_CONDITION, event)
+                end(run, lane, BAD_CONDITION, event)
                 return False
             if now == 0:
                 work[plan.former_conditions + event, lane] = 0.0
@@ -133,8 +141,8 @@ def settle(plan: Plan, batch: Batch, work: Work, lane: int) -> bool:
         event = due
         work[plan.former_conditions + event, lane] = 1.0
         call(plan.jumps[event], work, lane)
-        rescale(plan, work, lane)
-        if not _check_jump(plan, batch, work, lane, event):
+        rescale(run, lane)
+        if not _check_jump(run, lane, event):
             return False
-    end(plan, batch, work, lane, EVENT_LOOP, event)
+    end(run, lane, EVENT_LOOP, event)
     return False

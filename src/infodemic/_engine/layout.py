@@ -19,7 +19,7 @@ COMMON = (
     "lane:job",  # -1 while idle
     "lane:output",
     "lane:change",
-    "step:trouble",  # 0 if all that the step has ahead is an output or a scheduled change
+    "step:trouble",  # 1 for a root or a fault; 0 for outputs alone; or ARRIVED
 )
 T, SIZE, STOP, REACH, SHORTEST, LOG_RATIO, NEGLIGIBLE, RELATIVE, ABSOLUTE, JOB, OUTPUT, CHANGE, TROUBLE = range(
     len(COMMON)
@@ -31,6 +31,7 @@ FINISHED, UNDEFINED, OVERFLOW, NEGATIVE, CHATTER, BAD_JUMP, BAD_CONDITION, EVENT
     10
 )
 
+ARRIVED = -1.0  # the step has moved the lane to its reach, with nothing on the way
 LARGEST_LOGARITHM = 700.0
 
 

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 # Nothing here allocates, so reference counting would only slow each call.
@@ -16,12 +18,24 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 # For what only compiled code calls. Leaving out the Python wrappers halves the first compilation.
 compiled = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 
+# Numba compiles a function again for each type of integer, and checks a signed index for being negative.
+signed: Any = np.int64
+unsigned: Any = np.uint64
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """As `compiled`, for a small function whose arguments would cost more to pass than its work."""
+    dispatcher = compiled(function)
+    dispatcher.targetoptions["forceinline"] = True
+    return dispatcher
+
 
 def entrance(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the result on disk."""
     # Numba would notice a change only in the function's own file, not in those of its callees.
-    sources = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
-    function.__qualname__ += f"_{zlib.crc32(b''.join(path.read_bytes() for path in sources)):x}"
+    neighbours = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
+    sources = [path.read_bytes() for path in (Path(__file__), *neighbours)]
+    function.__qualname__ += f"_{zlib.crc32(b''.join(sources)):x}"
     dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
     # Before it looks in its cache, Numba imports all that it can compile: 0.7 s, and needless after a hit.
     with suppress(AttributeError):
@@ -39,3 +53,29 @@ def call(_typing: Any, address: Any, work: Any, lane: Any) -> Any:
         return builder.call(function, [builder.gep(data, [args[2]])])
 
     return numba.int64(numba.int64, work, numba.int64), generate
+
+
+@intrinsic
+def pointer_to(_typing: Any, value: Any) -> Any:
+    """A pointer, valid until the caller returns, whose item 0 is `value`. A tuple itself is passed field by field."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once_value(builder, args[0])
+
+    return numba.types.CPointer(value)(value), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching an item, counted along the flattened array, that will be needed soon."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        hint = builder.module.declare_intrinsic(
+            "llvm.prefetch", [byte], ir.FunctionType(ir.VoidType(), [byte, *[word] * 3])
+        )
+        builder.call(hint, [builder.bitcast(builder.gep(data, [args[1]]), byte), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate

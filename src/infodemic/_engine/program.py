@@ -12,7 +12,8 @@ from infodemic._engine.coordinates import Logarithm, Logit, Plain
 from infodemic._engine.elementary import emit_values
 from infodemic._engine.ir import Module, Value
 from infodemic._engine.jit import MachineCode, native_lanes
-from infodemic._engine.recurrences import Rolled, Unrolled
+from infodemic._engine.recurrences import Unrolled
+from infodemic._engine.rolled import Rolled
 from infodemic._engine.series import Expansion, constants
 from infodemic._engine.step import Step
 from infodemic._engine.system import Assignments, Recipe, System
@@ -27,14 +28,14 @@ _KINDS = {Plain: layout.PLAIN, Logarithm: layout.LOGARITHM, Logit: layout.LOGIT}
 
 def order_for(rtol: float) -> int:
     """The order at which a step's cost over its length is least."""
-    return max(6, round(1.5 - math.log(rtol) / 2))
+    return max(6, round(2.5 - math.log(rtol) / 2))
 
 
 class Program:
     def __init__(self, system: System, order: int, many: bool) -> None:
         self.system, self.order, self.lanes = system, order, native_lanes()
-        moving = {"t", *(state.slot for state in system.states)}
-        self.expansion = Expansion([*system.rates, *system.guards], moving)
+        coordinates = [symbol(state.slot) for state in system.states]
+        self.expansion = Expansion(dict(zip(coordinates, system.rates, strict=True)), system.guards)
         self.slots = {name: slot for slot, name in enumerate(layout.COMMON)}
         self._module = Module()
         regions = self._lay_out()
@@ -116,9 +117,8 @@ class Program:
                 return code.value(expr.value)
             return code.load("%work", self.slots[self._hoisted.get(expr) or expr.value])
 
-        states = [symbol(state.slot) for state in self.system.states]
         table = code.address("%work", len(self.slots))
-        series = (Unrolled if unrolled else Rolled)(code, self.expansion, states, self.order, table, read)
+        series = (Unrolled if unrolled else Rolled)(code, self.expansion, self.order, table, read)
         Step(self.system, series, lambda name, value: code.store("%work", self.slots[name], value)).emit()
 
     def new_work(self, rtol: float, atol: float, span: float) -> NDArray[np.float64]:

@@ -1,10 +1,7 @@
-"""Code for the Taylor coefficients of every series.
+"""Code for the Taylor coefficients of every series, written out for each order."""
 
-The rolled form loops over the orders and compiles fast; the unrolled form runs fast. Both do the same
-arithmetic in the same order, so they give the same bits.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import reduce
 
 from infodemic._engine.elementary import choose, function
 from infodemic._engine.ir import Code, Value
@@ -23,14 +20,13 @@ class Unrolled:
         self,
         code: Code,
         expansion: Expansion,
-        states: Sequence[Expr],
         order: int,
         table: str,
         read: Callable[[Expr], Value],
     ) -> None:
-        self.code, self.expansion, self.states = code, expansion, states
+        self.code, self.expansion, self.states = code, expansion, list(expansion.rates)
         self.order, self.table, self.read = order, table, read
-        self.rates, self.guards = expansion.roots[: len(states)], expansion.roots[len(states) :]
+        self.rates, self.guards = expansion.roots[: len(self.states)], expansion.roots[len(self.states) :]
         self.derived = [series for series in expansion.order if series.op != "name" or series is TIME]
         self.known: dict[tuple[Expr, int], Value] = {}
         self.k = 0
@@ -44,12 +40,8 @@ class Unrolled:
         self.higher_orders()
 
     def higher_orders(self) -> None:
-        pairs = list(self.expansion.convolutions())
         for k in range(1, self.order):
             self.k = k
-            self.interiors: dict[Pair, Value | None] = {}
-            for first in range(0, len(pairs), _SUMS_AT_ONCE):
-                self.interiors |= self.side_by_side(pairs[first : first + _SUMS_AT_ONCE])
             self.one_order()
         # The watch for stiffness reads these after any step.
         for row, state in enumerate(self.states):
@@ -63,6 +55,10 @@ class Unrolled:
                 self.code.store(self.table, row * (self.order + 1) + k, self.at(series, k))
 
     def one_order(self) -> None:
+        pairs = list(self.expansion.convolutions())
+        self.interiors: dict[Pair, Value | None] = {}
+        for first in range(0, len(pairs), _SUMS_AT_ONCE):
+            self.interiors |= self.side_by_side(pairs[first : first + _SUMS_AT_ONCE])
         for series in self.derived:
             self.put(series, None, self.coefficient(series))
         self.advance()
@@ -120,15 +116,19 @@ class Unrolled:
         return total
 
     def combination(self, series: Expr, total: Value | None) -> Value:
-        for factor, operand in zip(series.args[1::2], series.args[2::2], strict=True):
-            term = self.at(operand)
-            if factor is ONE:
-                total = term if total is None else total + term
-            elif factor is MINUS_ONE:
-                total = -term if total is None else total - term
-            else:
-                total = self.plus(total, self.read(factor), term)
-        return total or self.code.value(0.0)
+        terms = list(zip(series.args[1::2], series.args[2::2], strict=True))
+        # A long sum goes in strands, so that no term waits for all those before it.
+        strands = [total] + [None] * min(3, len(terms) // 5)
+        for i, (factor, operand) in enumerate(terms):
+            strands[i % len(strands)] = self.with_term(strands[i % len(strands)], factor, self.at(operand))
+        return reduce(Value.__add__, [strand or self.code.value(0.0) for strand in strands])
+
+    def with_term(self, total: Value | None, factor: Expr, term: Value) -> Value:
+        if factor is ONE:
+            return term if total is None else total + term
+        if factor is MINUS_ONE:
+            return -term if total is None else total - term
+        return self.plus(total, self.read(factor), term)
 
     def value(self, series: Expr) -> Value:
         """Coefficient 0."""
@@ -140,7 +140,9 @@ class Unrolled:
                 return self.combination(series, None if args[0] is ZERO else self.read(args[0]))
             case "product":
                 return self.at(args[0]) * self.at(args[1])
-            case "reciprocal":
+            case "quotient":
+                return self.at(args[0]) * self.at(args[2])
+            case "reciprocal" | "scale":
                 return function("inverse", self.at(args[0])) if series.value else code.value(1.0) / self.at(args[0])
             case "choice":
                 return choose(self.read(args[0]), self.at(args[1]), self.at(args[2]))
@@ -167,90 +169,18 @@ class Unrolled:
             case "reciprocal":
                 first = self.at(series, 0)
                 return self.plus(self.interior(series, args[0]), first, self.at(args[0])) * -first
+            case "quotient":
+                earlier = self.plus(self.interior(series, args[1]), self.at(series, 0), self.at(args[1]))
+                return (self.at(args[0]) - earlier) * self.at(args[2], 0)
+            case "scale":
+                return code.value(0.0)
             case "choice":
                 return code.select(code.compare("oeq", self.read(args[0]), 0.0), self.at(args[2]), self.at(args[1]))
             case "weighted":
                 if args[0] in self.states:
                     return self.previous(self.rates[self.states.index(args[0])])
                 return self.times_k(self.at(args[0]))
+        if series in self.expansion.speeds:
+            return self.over_k(self.previous(self.expansion.speeds[series]))
         slope = self.expansion.slopes[series]
         return self.over_k(self.plus(self.interior(args[0], slope), self.at(args[0]), self.at(slope, 0)))
-
-
-class Rolled(Unrolled):
-    """Every series has a row of the table, and one loop runs over the orders."""
-
-    def emit(self) -> None:
-        self.rows = {state: row for row, state in enumerate(self.states)}
-        self.rows |= {series: len(self.expansion.roots) + row for row, series in enumerate(self.derived)}
-        self.column = self.table  # the table, shifted to the order in hand
-        self.counter = "0"
-        super().emit()
-
-    def higher_orders(self) -> None:
-        code = self.code
-        with code.loop(1, self.order) as self.counter:
-            self.column = code.address(self.table, self.counter)
-            self.real_k = code.broadcast(self.counter)
-            self.inverse_k = code.value(1.0) / self.real_k
-            self.one_order()
-        # The watch for stiffness reads these after any step.
-        for row, state in enumerate(self.states):
-            for k in 0, 1:
-                self.code.store(self.table, row * (self.order + 1) + k, self.at(state, k))
-
-    def publish(self) -> None:
-        """The table is where this form works, so it is full already."""
-
-    def offset(self, series: Expr) -> int:
-        return self.rows[series] * (self.order + 1)
-
-    def at(self, series: Expr, k: int | None = None) -> Value:
-        return self.code.load(self.column if k is None else self.table, self.offset(series) + (k or 0))
-
-    def previous(self, series: Expr) -> Value:
-        return self.code.load(self.column, self.offset(series) - 1)
-
-    def put(self, series: Expr, k: int | None, value: Value) -> None:
-        self.code.store(self.column if k is None else self.table, self.offset(series) + (k or 0), value)
-
-    def advance(self) -> None:
-        code = self.code
-        share = code.value(1.0) / (code.broadcast(self.counter) + 1.0)
-        for state, rate in zip(self.states, self.rates, strict=True):
-            code.store(self.column, self.offset(state) + 1, self.at(rate) * share)
-        for row, guard in enumerate(self.guards, len(self.states)):
-            code.store(self.column, row * (self.order + 1), self.at(guard))
-
-    def times_k(self, value: Value) -> Value:
-        return value * self.real_k
-
-    def over_k(self, value: Value) -> Value:
-        return value * self.inverse_k
-
-    def first_order_only(self) -> Value:
-        return self.code.select(self.code.compare("oeq", self.real_k, 1.0), 1.0, 0.0)
-
-    def interior(self, a: Expr, b: Expr) -> Value:
-        code, name = self.code, "square" if a is b else "product"
-        if name not in code.module.functions:
-            _emit_interior(code.module.function(name, "internal $ @(ptr %a, ptr %b, i64 %k)", code.lanes), a is b)
-        rows = (f"ptr {code.address(self.table, self.offset(series))}" for series in (a, b))
-        return code.call(name, *rows, f"i64 {self.counter}")
-
-
-def _emit_interior(code: Code, square: bool) -> None:
-    pairs = code.emit(f"lshr i64 {code.emit('sub i64 %k, 1')}, 1")
-
-    def add_pair(done: str, total: Value) -> Value:
-        low = code.emit(f"sub i64 {pairs}, {done}")
-        high = code.emit(f"sub i64 %k, {low}")
-        total = code.fma(code.load("%a", low), code.load("%b", high), total)
-        return total if square else code.fma(code.load("%a", high), code.load("%b", low), total)
-
-    total = code.accumulate(0, pairs, add_pair)
-    total = total + total if square else total
-    middle = code.emit("lshr i64 %k, 1")
-    with_middle = code.fma(code.load("%a", middle), code.load("%b", middle), total)
-    odd = code.emit("trunc i64 %k to i1")
-    code.finish(code.real(f"select i1 {odd}, {code.typed(total)}, {code.typed(with_middle)}"))

@@ -6,20 +6,24 @@ A series is a node of one of these kinds, where `c` is a core expression that is
     linear(c0, c1, a1, ...)   c0 + c1 a1 + ...
     product(a, b)
     reciprocal(a)             1 / a; its value is "inverse" if 1 / 0 is 0
+    quotient(a, b, scale(b))  a / b; a scale has coefficient 0 of the reciprocal, and no other
     choice(c, a, b)
     weighted(a)               has the coefficients k a[k]
-    chain(weighted(a), c...)  the function named by its value; its derivative is in `slopes`
+    chain(weighted(a), c...)  the function named by its value; its derivative is in `slopes`, or in `speeds`
 """
 
-from collections.abc import Collection, Iterable, Iterator
-from functools import reduce
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 
-from infodemic._model.algebra import add, apply, multiply, power, whole_power
+from infodemic._engine.products import Products
+from infodemic._model.algebra import add, apply, multiply, power, split_coefficient, whole_power
 from infodemic._model.calculus import slope
-from infodemic._model.expression import ONE, ZERO, Expr, node, number, walk
+from infodemic._model.expression import ONE, TIME, ZERO, Expr, node, number, walk
 
 # A constant factor and a series; a constant has no series.
 Scaled = tuple[Expr, Expr | None]
+# With so many multiples of one term, as in a contact matrix, it is scaled once: plain numbers need no slot.
+_WORTH_SCALING = 5
 
 
 def operands(series: Expr) -> tuple[Expr, ...]:
@@ -45,23 +49,51 @@ def constants(series: Expr) -> list[Expr]:
 
 
 class Expansion:
-    """The series of some expressions in the names that move, and all the series that those need."""
+    """The series of each coordinate's rate and of the guards, and all the series that those need."""
 
-    def __init__(self, roots: Iterable[Expr], moving: Collection[str]) -> None:
-        self.moving = moving
+    def __init__(self, rates: Mapping[Expr, Expr], guards: Iterable[Expr]) -> None:
+        self.rates = rates
+        self.products = Products()
         self.scaled: dict[Expr, Scaled] = {}
-        self.slopes: dict[Expr, Expr] = {}
+        self.slopes: dict[Expr, Expr] = {}  # a chain's derivative by its argument
+        self.speeds: dict[Expr, Expr] = {}  # or by time, where that needs no convolution of its own
         self.unsloped: list[tuple[Expr, Expr]] = []
         # Where a function's own series cannot warn of what is coming, its argument limits the step.
         self.limits: dict[tuple[str, Expr], Expr] = {}
-        self.roots = [self.series(root) for root in roots]
+        used = set(walk(rates.values()))
+        self.multiples = Counter(split_coefficient(expr)[1] for expr in used if expr.op == "mul")
+        # A logarithm's rate is a factor of the flows, so it comes first and they build on it.
+        self.lower(*(rate for state, rate in rates.items() if node("exp", [state]) in used))
+        self.roots = [self.series(root) for root in (*rates.values(), *guards)]
         while self.unsloped:
             chain, derivative = self.unsloped.pop()
-            self.slopes[chain] = self.series(derivative)
+            if speed := self._free_speed(chain):
+                self.speeds[chain] = speed
+            else:
+                self.slopes[chain] = self.series(derivative)
         self.order = self._needed()
 
+    def _free_speed(self, chain: Expr) -> Expr | None:
+        """The derivative of exp(y) is exp(y) times the rate of y, and the flows often hold those products."""
+        state = chain.args[0].args[0]
+        if chain.value != "exp" or state not in self.rates:
+            return None
+        factor, rate = self.scaled[self.rates[state]]
+        if rate is None:
+            return node("linear", [ZERO, factor, chain])
+        if whole := self.products.existing(chain, rate):
+            return node("linear", [ZERO, factor, whole])
+        if rate.op != "linear":
+            return None
+        terms = [(multiply(factor, rate.args[0]), chain)] if rate.args[0] is not ZERO else []
+        for weight, term in zip(rate.args[1::2], rate.args[2::2], strict=True):
+            if not (product := self.products.existing(chain, term)):
+                return None
+            terms.append((multiply(factor, weight), product))
+        return node("linear", [ZERO, *(part for term in terms for part in term)])
+
     def _needed(self) -> list[Expr]:
-        """Each series after its operands. A slope may come later, as only its past coefficients are used."""
+        """Each series after its operands. A derivative may come later, as only its past coefficients are used."""
         done: dict[Expr, None] = {}
         waiting = [*self.roots, *self.limits.values()]
         while waiting:
@@ -72,7 +104,7 @@ class Expansion:
                     stack += reversed(missing)
                 elif (series := stack.pop()) not in done:
                     done[series] = None
-                    waiting += [self.slopes[series]] if series in self.slopes else []
+                    waiting += filter(None, [self.slopes.get(series), self.speeds.get(series)])
         return list(done)
 
     def convolutions(self) -> Iterator[tuple[Expr, Expr]]:
@@ -82,33 +114,38 @@ class Expansion:
                 yield series.args[0], series.args[1]
             elif series.op == "reciprocal":
                 yield series, series.args[0]
-            elif series.op == "chain":
+            elif series.op == "quotient":
+                yield series, series.args[1]
+            elif series in self.slopes:
                 yield series.args[0], self.slopes[series]
 
     def series(self, root: Expr) -> Expr:
-        factor, series = self.lower(root)
+        self.lower(root)
+        factor, series = self.scaled[root]
         if series is None:
             return node("linear", [factor])
         return series if factor is ONE else node("linear", [ZERO, factor, series])
 
-    def lower(self, root: Expr) -> Scaled:
-        for expr in walk([root], skip=self.scaled.__contains__):
+    def lower(self, *roots: Expr) -> None:
+        for expr in walk(roots, skip=self.scaled.__contains__):
             parts = [self.scaled[arg] for arg in expr.args]
-            if expr.op == "name" and expr.value in self.moving:
+            if expr is TIME or expr in self.rates:
                 self.scaled[expr] = ONE, expr
             elif all(series is None for _, series in parts):
                 self.scaled[expr] = expr, None
             else:
                 self.scaled[expr] = self._lower(expr, parts)
-        return self.scaled[root]
 
     def _lower(self, expr: Expr, parts: list[Scaled]) -> Scaled:
         match expr.op:
             case "add":
                 return _sum(parts)
             case "mul":
-                factors = sorted((series for _, series in parts if series is not None), key=lambda s: s.rank)
-                return multiply(*(factor for factor, _ in parts)), reduce(_product, factors)
+                weight, rest = split_coefficient(expr)
+                if rest is not expr and self.multiples[rest] >= _WORTH_SCALING:
+                    return number(weight), self.series(rest)
+                product = self.products.of(series for _, series in parts if series is not None)
+                return multiply(*(factor for factor, _ in parts)), product
             case "where":
                 return ONE, node("choice", [expr.args[0], *map(self.series, expr.args[1:])])
             case "inverse":
@@ -125,7 +162,8 @@ class Expansion:
         base, exponent = expr.args
         (factor, series), (_, moving_exponent) = parts
         if series is None or moving_exponent is not None:
-            return self.lower(apply("exp", multiply(exponent, apply("log", base))))
+            self.lower(same := apply("exp", multiply(exponent, apply("log", base))))
+            return self.scaled[same]
         whole = int(whole_power(expr)[1])
         if whole == 1 or whole >= 4:
             self.limit("base", base)
@@ -145,7 +183,11 @@ class Expansion:
 
 def _sum(parts: list[Scaled]) -> Scaled:
     offset = add(*(factor for factor, series in parts if series is None))
-    terms = [(factor, series) for factor, series in parts if series is not None]
+    factors: dict[Expr, list[Expr]] = {}
+    for factor, series in parts:
+        if series is not None:
+            factors.setdefault(series, []).append(factor)
+    terms = [(add(*each), series) for series, each in factors.items()]
     common = terms[0][0]
     if offset is ZERO and all(factor is common for factor, _ in terms):
         terms = [(ONE, series) for _, series in terms]

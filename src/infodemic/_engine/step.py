@@ -8,7 +8,7 @@ from infodemic._engine.coordinates import Logarithm, Plain
 from infodemic._engine.elementary import rough_exp2, rough_log2
 from infodemic._engine.groups import LIFT_BELOW, LOWER_ABOVE
 from infodemic._engine.ir import Value
-from infodemic._engine.layout import LARGEST_LOGARITHM
+from infodemic._engine.layout import ARRIVED, LARGEST_LOGARITHM
 from infodemic._engine.recurrences import Unrolled
 from infodemic._engine.series import operands
 from infodemic._engine.system import System
@@ -21,7 +21,7 @@ _LOG_WEIGHT = 10.0
 
 
 class Step:
-    """Moves each lane that has nothing to report, and returns a bit for each of the others."""
+    """Moves each lane that has nothing on its way, and returns a bit for each that the driver must see."""
 
     def __init__(self, system: System, series: Unrolled, write: Callable[[str, Value], None]) -> None:
         self.system, self.series, self.write = system, series, write
@@ -50,16 +50,24 @@ class Step:
             *(self.guard_alarm(index, size) for index in range(len(series.guards))),
         ]
         trouble = reduce(lambda a, b: code.logic("or", a, b), alarms)
-        alarm = code.logic("or", trouble, code.compare("oge", size, self.slot("step:stop") - t))
-        self.write("step:trouble", code.select(trouble, 1.0, 0.0))
+        self.finish(size, ends, trouble)
+
+    def finish(self, size: Value, ends: list[Value], trouble: str) -> None:
+        code, series = self.code, self.series
+        t, stop, reach = map(self.slot, ("t", "step:stop", "step:reach"))
+        due = code.compare("oge", size, stop - t)
+        # The driver must look for a guard's root just beyond the end, which rounding may have hidden.
+        plain_end = code.compare("false" if series.guards else "oeq", stop, reach)
+        arrived = code.logic("and", due, plain_end)
+        held = code.logic("or", trouble, code.logic("xor", due, arrived))
+        self.write("step:trouble", code.select(trouble, 1.0, code.select(arrived, ARRIVED, 0.0)))
         self.write("step:size", size)
-        self.write("t", code.select(alarm, t, t + size))
+        self.write("t", code.select(held, t, code.select(arrived, reach, t + size)))
         for state, end in zip(series.states, ends, strict=True):
-            self.write(state.value, code.select(alarm, series.at(state, 0), end))
-        bits = code.emit(f"bitcast {code.vector('i1')} {alarm} to i{code.lanes}")
-        with code.loop(0, code.emit(f"zext i1 {code.emit(f'icmp ne i{code.lanes} {bits}, 0')} to i64")):
+            self.write(state.value, code.select(held, series.at(state, 0), end))
+        with code.loop(0, code.emit(f"zext i1 {code.emit(f'icmp ne i64 {code.bits(held)}, 0')} to i64")):
             series.publish()
-        code.lines.append(f"ret i64 {code.emit(f'zext i{code.lanes} {bits} to i64')}")
+        code.lines.append(f"ret i64 {code.bits(code.logic('or', trouble, due))}")
 
     def log_radius(self, weighted: list[tuple[Expr, Value]], k: int) -> Value:
         """log2 of the step at which the largest weighted term of order k would be 1."""
@@ -127,12 +135,14 @@ class Step:
                     size = parts[0] * abs(at(series.args[1], 0)) + parts[1] * abs(at(series.args[0], 0))
                 case "reciprocal":
                     size = size * size * parts[0]
+                case "quotient":
+                    size = self.code.fma(size, parts[1], parts[0]) * parts[2]
                 case "choice":
                     size = self.code.larger(parts[0], self.code.larger(parts[1], 0.0))
                 case "weighted":
                     size = parts[0]
                 case "chain":
-                    size = self.code.fma(abs(at(self.series.expansion.slopes[series], 0)), parts[0], size)
+                    size = self.code.fma(abs(at(self.series.expansion.slopes.get(series, series), 0)), parts[0], size)
             sizes[series] = size
         return sizes
 

@@ -144,10 +144,13 @@ class Model:
 
     def to_toml(self, path: str | os.PathLike[str] | None = None) -> str:
         """The model file that loads as this model. It is also written to `path`, if that is given."""
-        text = tomli_w.dumps(declare(self))
         if path is not None:
-            write_text(Path(path), text)
-        return text
+            write_text(Path(path), self._toml)
+        return self._toml
+
+    @cached_property
+    def _toml(self) -> str:
+        return tomli_w.dumps(declare(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.to_toml() == other.to_toml()
@@ -158,6 +161,7 @@ class Model:
     def __copy__(self) -> Model:
         twin = object.__new__(Model)
         twin.__dict__.update(self.__dict__)
+        twin.__dict__.pop("_toml", None)  # a copy is made to be changed
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from infodemic._engine.loops.layout import Floats, Integers
-from infodemic._engine.loops.lowlevel import inlined, signed
-from infodemic._engine.loops.lowlevel import unsigned as _u
-from infodemic._engine.native import compiled
+from infodemic._engine.native import compiled, inlined, signed
+from infodemic._engine.native import unsigned as _u
 
 LEVELS = 256  # level 0 holds no node, and level n has the ceiling 2^(n - 128)
 CEILINGS = np.append(0.0, 2.0 ** np.arange(-127, 128))

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from infodemic._engine.loops.layout import Floats
-from infodemic._engine.loops.lowlevel import inlined, signed
-from infodemic._engine.loops.lowlevel import unsigned as _u
-from infodemic._engine.native import compiled
+from infodemic._engine.native import compiled, inlined, signed
+from infodemic._engine.native import unsigned as _u
 
 Stream = NDArray[np.uint64]
+State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
 def _ziggurat() -> Floats:
@@ -22,6 +22,7 @@ def _ziggurat() -> Floats:
 
 
 _EDGES = _ziggurat()
+_HEIGHTS = np.array([math.exp(-edge) for edge in _EDGES])
 
 
 @compiled
@@ -40,38 +41,65 @@ def seed(stream: Stream, seeds: Stream, run: int) -> None:
 
 
 @inlined
-def _bits(stream: Stream) -> np.uint64:
+def _next(state: State) -> tuple[np.uint64, State]:
     """Blackman and Vigna's xoshiro256++."""
-    a, b, c, d = stream[0], stream[1], stream[2], stream[3]
+    a, b, c, d = state
     mixed = a + d
-    result = ((mixed << _u(23)) | (mixed >> _u(41))) + a
     c ^= a
     d ^= b
-    stream[0], stream[1], stream[2], stream[3] = a ^ d, b ^ c, c ^ (b << _u(17)), (d << _u(45)) | (d >> _u(19))
-    return result
+    after = a ^ d, b ^ c, c ^ (b << _u(17)), (d << _u(45)) | (d >> _u(19))
+    return ((mixed << _u(23)) | (mixed >> _u(41))) + a, after
+
+
+@inlined
+def _bits(stream: Stream) -> np.uint64:
+    bits, (stream[0], stream[1], stream[2], stream[3]) = _next((stream[0], stream[1], stream[2], stream[3]))
+    return bits
+
+
+@inlined
+def _fraction(bits: np.uint64) -> float:
+    return (float(signed(bits >> _u(12))) + 0.5) * 2.0**-52
 
 
 @inlined
 def uniform(stream: Stream) -> float:
     """Strictly between 0 and 1."""
-    return (float(signed(_bits(stream) >> _u(12))) + 0.5) * 2.0**-52
+    return _fraction(_bits(stream))
 
 
 @compiled
 def _beyond_edge(stream: Stream, layer: int, value: float) -> float:
     if layer == 0:
         return _EDGES[1] - math.log(uniform(stream))
-    low, high = math.exp(-_EDGES[layer]), math.exp(-_EDGES[layer + 1])
+    low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
     return value if low + uniform(stream) * (high - low) < math.exp(-value) else -math.log(uniform(stream))
 
 
 @inlined
-def exponential(stream: Stream) -> float:
-    """By Marsaglia and Tsang's ziggurat, which seldom needs a logarithm."""
-    bits = _bits(stream)
+def _exponential(stream: Stream, bits: np.uint64) -> float:
+    """By Marsaglia and Tsang's ziggurat, which seldom needs a logarithm or the stream."""
     layer = bits & _u(255)
-    value = (float(signed(bits >> _u(12))) + 0.5) * 2.0**-52 * _EDGES[layer]
+    value = _fraction(bits) * _EDGES[layer]
     return value if value < _EDGES[layer + _u(1)] else _beyond_edge(stream, signed(layer), value)
+
+
+@inlined
+def exponential(stream: Stream) -> float:
+    return _exponential(stream, _bits(stream))
+
+
+@compiled
+def draw_many(stream: Stream, draws: Floats, count: int) -> None:
+    """`count` uniform numbers, then as many exponential ones. The bits come first, with the state in registers."""
+    state, words = (stream[0], stream[1], stream[2], stream[3]), draws.view(np.uint64)
+    for i in range(_u(2 * count)):
+        words[i], state = _next(state)
+    stream[0], stream[1], stream[2], stream[3] = state
+    for i in range(_u(count)):
+        draws[i] = _fraction(words[i])
+    for i in range(_u(count), _u(2 * count)):
+        draws[i] = _exponential(stream, words[i])
 
 
 @compiled

@@ -5,8 +5,8 @@ import numpy as np
 from infodemic._engine.loops import layout as at
 from infodemic._engine.loops.chance import exponential, seed, uniform
 from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
-from infodemic._engine.loops.lowlevel import unsigned as _u
 from infodemic._engine.native import call, compiled
+from infodemic._engine.native import unsigned as _u
 
 
 @compiled

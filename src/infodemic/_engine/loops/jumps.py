@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infodemic._engine.loops import layout as at
-from infodemic._engine.loops.chance import exponential, pick, uniform
+from infodemic._engine.loops.chance import draw_many, exponential, pick, uniform
 from infodemic._engine.loops.clock import arrive, reach_horizon, round_wanted
 from infodemic._engine.loops.drift import drift
 from infodemic._engine.loops.layout import Floats, Integers, Plan
-from infodemic._engine.loops.lowlevel import inlined
-from infodemic._engine.loops.lowlevel import unsigned as _u
-from infodemic._engine.native import call, compiled
+from infodemic._engine.native import call, compiled, inlined, signed
+from infodemic._engine.native import unsigned as _u
 
-DRAWS = 128
+DRAWS = 256
 
 
 class Moves(NamedTuple):
@@ -51,8 +50,8 @@ def _burst(run: Run, work: Floats, most: int) -> int:
     stream, draws, status, done = batch.stream, work[moves.draws :], at.GO, 0
     while done < most and status == at.GO:
         first = int(work[at.DRAWN])
-        for i in range(DRAWS if first == 0 else 0):
-            draws[i], draws[DRAWS + i] = uniform(stream), exponential(stream)
+        if first == 0:
+            draw_many(stream, draws, signed(DRAWS))
         first = max(first, 1)
         work[at.DRAWS_END] = min(DRAWS, first + most - done) - 1
         turn = call(moves.burst, work, 0)

@@ -7,8 +7,7 @@ from infodemic._engine.loops.chance import poisson
 from infodemic._engine.loops.clock import begin, fail, finish, reach_horizon
 from infodemic._engine.loops.jumps import Moves, Run, exact, glide, settle
 from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
-from infodemic._engine.loops.lowlevel import pointer_to, signed
-from infodemic._engine.native import call, compiled, entrance
+from infodemic._engine.native import call, compiled, entrance, pointer_to, signed
 
 MOST_PEOPLE = 2.0**53  # beyond this a count cannot change by one
 _LEAST_LEAP = 20  # events; fewer are cheaper taken one by one

@@ -8,8 +8,6 @@ from infodemic._engine.loops.chance import Stream, exponential, pick, uniform
 from infodemic._engine.loops.clock import begin, fail, finish, reach_horizon
 from infodemic._engine.loops.drift import drift
 from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
-from infodemic._engine.loops.lowlevel import inlined, pointer_to, prefetch, signed
-from infodemic._engine.loops.lowlevel import unsigned as _u
 from infodemic._engine.loops.nodes import (
     AHEAD,
     Parts,
@@ -22,7 +20,8 @@ from infodemic._engine.loops.nodes import (
     rebin_all,
     settle,
 )
-from infodemic._engine.native import call, compiled, entrance
+from infodemic._engine.native import call, compiled, entrance, inlined, pointer_to, prefetch, signed
+from infodemic._engine.native import unsigned as _u
 
 _BURST = 50_000
 _CACHED = 8000  # nodes

@@ -10,9 +10,8 @@ from infodemic._engine.loops.bins import LEVELS, Bins, empty, level_of, place
 from infodemic._engine.loops.chance import Stream, uniform
 from infodemic._engine.loops.clock import arrive, round_wanted
 from infodemic._engine.loops.layout import Batch, Floats, Integers, Plan, Sums
-from infodemic._engine.loops.lowlevel import inlined, signed
-from infodemic._engine.loops.lowlevel import unsigned as _u
-from infodemic._engine.native import call, compiled
+from infodemic._engine.native import call, compiled, inlined, signed
+from infodemic._engine.native import unsigned as _u
 
 AHEAD = 4
 NO_STATE = 0xFFFF

@@ -7,7 +7,6 @@ from infodemic._engine.loops.chance import Stream, uniform
 from infodemic._engine.loops.clock import begin, fail, finish, reach_horizon
 from infodemic._engine.loops.drift import drift
 from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
-from infodemic._engine.loops.lowlevel import pointer_to, signed
 from infodemic._engine.loops.nodes import (
     Parts,
     World,
@@ -16,7 +15,7 @@ from infodemic._engine.loops.nodes import (
     populate,
     settle,
 )
-from infodemic._engine.native import call, compiled, entrance
+from infodemic._engine.native import call, compiled, entrance, pointer_to, signed
 
 
 @compiled

@@ -27,6 +27,8 @@ from infodemic._model.calculus import derivative
 from infodemic._model.equations import tally
 from infodemic._model.expression import ONE, TIME, ZERO, Expr, names_in, number, symbol
 
+Held = Mapping[str, Value] | None  # slots whose values are in registers
+
 
 class Assembly:
     """Use `prepare` on every expression, then `lay_out`, then add functions of your own, then `finish`."""
@@ -121,18 +123,18 @@ class Assembly:
             code.store("%work", self.slot(target), value)
         return code, values
 
-    def values(self, code: Code, exprs: Iterable[Expr]) -> list[Value]:
-        return emit_values(code, exprs, lambda name: code.load("%work", self.slot(name)))
+    def values(self, code: Code, exprs: Iterable[Expr], held: Held = None) -> list[Value]:
+        return emit_values(code, exprs, lambda name: (held or {}).get(name) or code.load("%work", self.slot(name)))
 
-    def rates(self, code: Code) -> tuple[list[Value], list[Value], list[tuple[int, str]]]:
+    def rates(self, code: Code, held: Held = None) -> tuple[list[Value], list[Value], list[tuple[int, str]]]:
         """Each channel's rate, their running totals, and the tests that raise a flag."""
-        raw = self.values(code, self.channels)
+        raw = self.values(code, self.channels, held)
         rates = [code.larger(0.0, rate) for rate in raw]
         totals = list(accumulate(rates))
         # Infinity and NaN fail this test too.
         margin = reduce(code.smaller, raw) + totals[-1] * 1e-12 + code.load("%work", layout.SLACK)
         flags = [(layout.INVALID, code.compare("ult", margin + (totals[-1] - totals[-1]), 0.0))]
-        for i, now in enumerate(self.values(code, self._conditions)):
+        for i, now in enumerate(self.values(code, self._conditions, held)):
             former = code.load("%work", self.regions["former_conditions"] + i)
             flags.append((layout.DUE, code.compare("une", now, former)))
         return rates, totals, flags

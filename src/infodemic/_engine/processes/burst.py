@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import pairwise
 
 from infodemic._engine.ir import Value
 from infodemic._engine.loops import layout
@@ -20,23 +21,29 @@ def emit_burst(assembly: Assembly, moves: Sequence[Mapping[str, float]]) -> int:
     # Pair 0 is never used, so that a 0 in DRAWN can mean that none is left.
     ends = code.larger(code.load("%work", layout.DRAWN), 1.0), code.load("%work", layout.DRAWS_END)
     first, stop = (code.cast("fptosi", end.text, "double", "i64") for end in ends)
-    with code.loop(first, stop) as turn:  # type: ignore[arg-type]
-        numbers = code.address("%work", turn)
-        _, totals, flags = assembly.rates(code)
-        then = code.load("%work", layout.T) + code.load("%work", left) / totals[-1]
-        ticket = code.load(numbers, draws) * totals[-1]
-        beyond = [code.value(1.0), *(code.select(code.compare("oge", ticket, t), 1.0, 0.0) for t in totals[:-1])]
-        after: dict[int, Value] = {}
-        for channel, move in enumerate(moves):
-            chosen = beyond[channel] - beyond[channel + 1] if channel + 1 < len(beyond) else beyond[channel]
-            for name, amount in move.items():
-                slot = assembly.slots[name]
-                after[slot] = code.fma(chosen, amount, after.get(slot) or code.load("%work", slot))
+    names = list(dict.fromkeys(name for move in moves for name in move))
+    slots = [layout.T, left, *(assembly.slots[name] for name in names)]
+
+    def jump(turn: str, carried: list[Value]) -> list[Value]:
+        now, hazard, *counts = carried
+        numbers, held = code.address("%work", turn), dict(zip(names, counts, strict=True))
+        _, totals, flags = assembly.rates(code, held)
+        then, ticket = now + hazard / totals[-1], code.load(numbers, draws)
+        # Whether the ticket is beyond each total, as +-1/2. A sign is quicker to read than a comparison.
+        signs = [code.intrinsic("copysign", 0.5, code.fma(ticket, totals[-1], -total)) for total in totals[:-1]]
+        for move, (before, beyond) in zip(moves, pairwise([code.value(0.5), *signs, code.value(-0.5)]), strict=False):
+            chosen = before - beyond
+            held |= {name: code.fma(chosen, amount, held[name]) for name, amount in move.items()}
+        after = list(held.values())
         unusual = [test for _, test in flags] + [code.compare("uge", then, code.load("%work", layout.HORIZON))]
-        unusual.append(code.compare("olt", reduce(code.smaller, after.values()), 0.0))
+        unusual.append(code.compare("olt", reduce(code.smaller, after, code.value(0.0)), 0.0))
         stops = reduce(lambda one, other: code.logic("or", one, other), unusual)
         code.lines += [f"br i1 {stops}, label %unusual, label %usual", "unusual:", f"ret i64 {turn}", "usual:"]
-        for slot, value in (after | {layout.T: then, left: code.load(numbers, draws + DRAWS)}).items():
+        updated = [then, code.load(numbers, draws + DRAWS), *after]
+        for slot, value in zip(slots, updated, strict=True):
             code.store("%work", slot, value)
+        return updated
+
+    code.carry(first, stop, [code.load("%work", slot) for slot in slots], jump)
     code.lines.append(f"ret i64 {stop}")
     return draws
