@@ -1,13 +1,44 @@
-"""Run every benchmark in this folder, each in a process of its own, or just those named."""
+"""Run every benchmark, or just those named, each in a process of its own, and put their rows in the manual."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 from timing import hardware
 
-print(hardware(), flush=True)
-for script in sorted(Path(__file__).parent.glob("*.py")):
-    if script.stem not in ("__main__", "timing") and script.stem in (sys.argv[1:] or [script.stem]):
-        print(f"\n== {script.stem}", flush=True)
-        subprocess.run([sys.executable, script], check=True)
+PAGE = Path(__file__).parents[1] / "docs/benchmarks.md"
+SECTIONS = {
+    "sweep": "Sweeps",
+    "stochastic": "Exact well-mixed runs",
+    "networks": "Networks",
+    "analysis": "Bifurcations",
+    "control": "Optimal control",
+    "backtest": "Backtests",
+    "explorer": "Explorer",
+    "footprint": "Start and memory",
+    "growth": "Ten times the size",
+}
+
+
+def rows_of(name: str) -> list[str]:
+    script = Path(__file__).with_name(f"{name}.py")
+    printed = subprocess.run([sys.executable, script], check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
+    print(printed, flush=True)
+    return [line for line in printed.splitlines() if line.startswith("| ")]
+
+
+def publish(title: str, rows: list[str]) -> None:
+    page = PAGE.read_text(encoding="utf-8")
+    heading = f"| **{title}** | | |\n"
+    section = re.compile(re.escape(heading) + r"(\| (?!\*\*).*\n)*")
+    page = section.sub(lambda _: heading + "".join(f"{row}\n" for row in rows), page)
+    PAGE.write_text(re.sub(r"(?m)^Hardware: .*", f"Hardware: {hardware()}.", page), encoding="utf-8")
+
+
+if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+    sys.exit(f"there is no benchmark {min(unknown)}. Choose from {', '.join(SECTIONS)}.")
+for name in sys.argv[1:] or SECTIONS:
+    print(f"== {SECTIONS[name]}", flush=True)
+    if rows := rows_of(name):
+        publish(SECTIONS[name], rows)

@@ -40,9 +40,9 @@ def with_orbits() -> None:
 
 
 for what, run, rounds, target in (
-    ("every branch of equilibria in r", one_parameter, 7, 1),
+    ("`vaccination-game`, every branch of equilibria in r", one_parameter, 7, 1),
     ("curves and regimes in r and epsilon", two_parameters, 3, 15),
 ):
     taken = seconds(run, rounds)
-    report(what, f"{taken:.2f} s", f"< {target} s", taken < target)
-print(f"{'the diagram in r with its periodic orbits':<58}{seconds(with_orbits, 1):>10.2f} s")
+    report(what, f"{taken:.2f} s", f"{target} s", taken < target)
+report("the diagram in r with its periodic orbits", f"{seconds(with_orbits, 1):.1f} s")

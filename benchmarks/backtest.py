@@ -21,4 +21,4 @@ for what, data in {"cases alone": cases, "with and without the signal": cases | 
     window = {"from_": "2020-08-01", "to": "2021-12-18"}
     infodemic.backtest("coupled-seirs", data=data, region="DEU", population=83.2e6, rng=1, workers=1, **window)
     seconds = time.process_time() - start
-    report(f"Germany, {what}, CPU time", f"{seconds:.1f} s", "< 120 s", seconds < 120)
+    report(f"Germany, {what}, CPU time", f"{seconds:.1f} s", "120 s", seconds < 120)

@@ -21,6 +21,6 @@ targets = {"--help": 0.3, "simulate vaccination-game --until 365": 2}
 seconds = alternate({line: partial(run, [COMMAND, *line.split()]) for line in targets}, rounds=7)
 for line, target in targets.items():
     median = statistics.median(seconds[line])
-    report(f"infodemic {line}", f"{median:.2f} s", f"{target} s", median < target)
+    report(f"`infodemic {line}`", f"{median:.2f} s", f"{target} s", median < target)
 megabytes = float(run([sys.executable, "-c", MILLION_RUNS]).stdout)
 report("peak memory of a million-point sweep", f"{megabytes:.0f} MB", "500 MB", megabytes < 500)

@@ -19,8 +19,7 @@ def simulate(name: str, model: infodemic.Model, network: Any, until: float, runs
 
 
 def speed_ratio(seconds: dict[str, list[float]], first: str, second: str) -> float:
-    for name, values in seconds.items():
-        print(f"{name}: {events[name] / statistics.median(values) / 1e6:.3g} million events a second")
+    report(f"{first}, events a second", f"{events[first] / statistics.median(seconds[first]) / 1e6:.1f} million")
     return median_ratio(seconds[second], seconds[first]) * events[first] / events[second]
 
 
@@ -35,9 +34,10 @@ def beside_eon() -> None:
     def theirs() -> None:
         events["EoN"] = len(EoN.fast_SIS(graph, 0.15, 1, rho=0.1, tmax=20)[0]) - 1
 
-    seconds = alternate({"infodemic": lambda: simulate("infodemic", model, graph, 20, 10), "EoN": theirs}, rounds=2)
-    ratio = speed_ratio(seconds, "infodemic", "EoN")
-    report("SIS on 100,000 nodes, events a second over EoN's", f"{ratio:.0f}", ">= 80", ratio >= 80)
+    name = "SIS on a Barabási-Albert graph of 100,000 nodes"
+    seconds = alternate({name: lambda: simulate(name, model, graph, 20, 10), "EoN": theirs}, rounds=2)
+    ratio = speed_ratio(seconds, name, "EoN")
+    report("the same, speed over EoN's `fast_SIS`", f"{ratio:.0f}", "150", ratio >= 150)
 
 
 def multiplex(name: str, nodes: int, runs: int) -> Any:
@@ -47,11 +47,11 @@ def multiplex(name: str, nodes: int, runs: int) -> Any:
 
 
 def growth() -> None:
-    sizes = {"100,000 nodes": (100_000, 10), "a million nodes": (1_000_000, 1)}
+    sizes = {"`ua-sis-joint` on two layers of 100,000 nodes": (100_000, 10), "a million nodes": (1_000_000, 1)}
     ratio = speed_ratio(alternate({name: multiplex(name, *size) for name, size in sizes.items()}, rounds=3), *sizes)
-    report("ua-sis-joint, cost of an event at a million nodes", f"{ratio:.2f}", "<= 3", ratio <= 3)
+    report("the same, relative cost of an event at a million nodes", f"{ratio:.2f}", "3", ratio <= 3)
     peak = float(subprocess.run([sys.executable, __file__, "memory"], check=True, capture_output=True).stdout)
-    report("ua-sis-joint at a million nodes, peak memory", f"{peak:.0f} MB", "< 1000", peak < 1000)
+    report("the same, peak memory at a million nodes", f"{peak:.0f} MB", "1000 MB", peak < 1000)
 
 
 def memory() -> None:
@@ -60,5 +60,5 @@ def memory() -> None:
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
-for part in sys.argv[1:] or ("growth", "beside_eon"):
+for part in sys.argv[1:] or ("beside_eon", "growth"):
     {"growth": growth, "beside_eon": beside_eon, "memory": memory}[part]()

@@ -28,7 +28,7 @@ def theirs() -> None:
 
 
 seconds = alternate({"infodemic": ours, "rebop": theirs}, rounds=15)
-for name, count in events.items():
-    print(f"{name}: {count / statistics.median(seconds[name]) / 1e6:.1f} million events a second")
+pace = events["infodemic"] / statistics.median(seconds["infodemic"])
+report("SIR among a million people, events a second", f"{pace / 1e6:.0f} million")
 ratio = median_ratio(seconds["rebop"], seconds["infodemic"]) * events["infodemic"] / events["rebop"]
-report("well-mixed SIR, events a second over rebop's", f"{ratio:.2f}", ">= 1", ratio >= 1)
+report("the same, speed over rebop", f"{ratio:.2f}", "1.5", ratio >= 1.5)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-
 from sweeps.cases import Array, Case
 
 Run = Callable[[], Array]
@@ -60,7 +59,9 @@ def diffrax_vmap(case: Case, points: Array, tolerance: float) -> Run:
 
     def one(point: Any, rtol: Any) -> Any:
         control, start = diffrax.PIDController(rtol=rtol, atol=rtol / 100), jax.numpy.asarray(case.start)
-        path = diffrax.diffeqsolve(term, diffrax.Dopri8(), 0, case.until, None, start, point, stepsize_controller=control)
+        path = diffrax.diffeqsolve(
+            term, diffrax.Dopri8(), 0, case.until, None, start, point, stepsize_controller=control
+        )
         return path.ys[0]
 
     solver = _diffrax_solvers.setdefault(case.name, jax.jit(jax.vmap(one, (0, None))))

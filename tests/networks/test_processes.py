@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 import infodemic
 from infodemic import ComputationError, InfodemicWarning, InputError, Model, simulate
@@ -178,3 +179,39 @@ def test_hazards_that_cannot_be(hazard, discrete, message):
         simulate(
             sis(hazard), times=[9], method="network", network=GRAPH, start={"I": [0]}, discrete=discrete, runs=50, rng=1
         )
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("beta", [0.02, 0.6, 8.0])
+def test_two_layers_on_one_graph_against_the_master_equation(beta, weighted):
+    """From a rare contagion to a saturated one, so that runs pass between counting contacts and going blindly."""
+    model = Model(
+        layers={"news": {"U": 1, "A": 0}, "disease": {"S": 1, "I": 0}},
+        flows={
+            "telling": "U -> A : U * (0.01 + 0.7 * contacts(A))",
+            "catching": f"S -> I : S * {beta} * (1 - 0.8 * own(A)) * contacts(I)",
+            "recovery": "I -> S : 0.45 * I",
+        },
+    )
+    graph = nx.DiGraph([(0, 1, {"weight": 0.7}), (1, 2, {"weight": 1.9}), (2, 0, {"weight": 0.3}), (0, 2, {})])
+    graph = graph if weighted else nx.DiGraph(list(graph.edges))
+    weights, states = nx.to_numpy_array(graph, range(3)), np.array(list(itertools.product([0, 1], repeat=6)))
+    generator = np.zeros((64, 64))
+    for k, (aware, ill) in enumerate(states.reshape(64, 2, 3)):
+        telling = (1 - aware) * (0.01 + 0.7 * aware @ weights)
+        for bit, rate in enumerate([*telling, *np.where(ill, 0.45, beta * (1 - 0.8 * aware) * (ill @ weights))]):
+            generator[k, [k, k ^ 32 >> bit]] += -rate, rate
+    times, runs = [0.5, 4, 20], 30_000
+    exact = np.array([expm(generator * t)[0b010_100] @ states for t in times])
+    start = {"A": [1], "I": [0]}
+    run = simulate(model, times=times, method="network", network=graph, start=start, by="node", runs=runs, rng=1)
+    found = np.hstack([run["A_by_node"], run["I_by_node"]])
+    assert (np.abs(found - exact) <= 4.5 * np.sqrt(np.abs(exact * (1 - exact)) / runs) + 1e-4).all()
+
+
+def test_an_outbreak_that_dies_out_costs_nothing_however_long_the_run():
+    model = infodemic.load("network-sir").with_values(beta=0.3, gamma=1, S=0.9, I=0.1)
+    settings = {"method": "network", "network": "barabasi-albert:n=3000,m=4,seed=1", "runs": 40}
+    far, near = simulate(model, times=[1e18], rng=1, **settings), simulate(model, until=60, step=0.1, rng=2, **settings)
+    assert far["I"].max() == 0
+    assert_allclose(far["R"].mean(), near["R"].isel(time=-1).mean(), atol=0.015)

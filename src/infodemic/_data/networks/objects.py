@@ -4,6 +4,7 @@ import io
 from dataclasses import replace
 from itertools import chain
 from numbers import Real
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def from_networkx(name: str, graph: Any, weighted: bool) -> Network:
         ends = map({label: i for i, label in enumerate(graph)}.__getitem__, ends)
     neighbours = np.fromiter(ends, dtype=np.int32, count=offsets[-1])
     weights = np.ones(len(neighbours))
-    if weighted and any(chain.from_iterable(row.values() for row in rows)):
+    if weighted and any(map(any, map(methodcaller("values"), rows))):
         for k, edge in enumerate(chain.from_iterable(row.values() for row in rows)):
             parallel = edge.values() if graph.is_multigraph() else (edge,)
             weights[k] = sum(_weight(name, attributes) for attributes in parallel)

@@ -28,9 +28,10 @@ COMMON = (
     "clock:unsorted",  # whether nodes have changed without their bins
     "clock:drawn",  # the next unused pair among random numbers drawn in advance; 0 if there is none
     "clock:draws_end",
+    "clock:credit",  # idle proposals that a network run may still make blindly; 0 while it counts contacts
 )
 T, HORIZON, OUTPUT, CHANGE, SIZE, LONGEST, TOLERANCE, SLACK, FIRED, STALLS, STEPS, EVENTS, CULPRIT = range(13)
-NOWHERE, STEP_END, UNSORTED, DRAWN, DRAWS_END = range(13, 18)
+NOWHERE, STEP_END, UNSORTED, DRAWN, DRAWS_END, CREDIT = range(13, 19)
 
 # Bits of what the function `rates` returns.
 DUE, INVALID, STALE = 1, 2, 4

@@ -4,6 +4,7 @@ import numpy as np
 
 from infodemic._engine.loops import layout as at
 from infodemic._engine.loops.bins import CEILINGS, LEVELS, Bins, choose_level, choose_position, member, weigh
+from infodemic._engine.loops.blind import Blind, go_blindly
 from infodemic._engine.loops.chance import Stream, exponential, pick, uniform
 from infodemic._engine.loops.clock import begin, fail, finish, reach_horizon
 from infodemic._engine.loops.drift import drift
@@ -114,8 +115,16 @@ def _proposals(plan: Plan, world: World, work: Floats, stream: Stream, timed: bo
     return at.GO
 
 
+@compiled
+def _is_busy(blind: Blind, world: World, work: Floats) -> bool:
+    """Whether to go blindly. Ceilings may be twice the hazards, so starting takes a margin over stopping."""
+    if blind.rates[-1] and not work[at.CREDIT] and weigh(world[0][3], signed(0)) * blind.reward > 3 * blind.rates[-1]:
+        work[at.CREDIT] = blind.credit
+    return work[at.CREDIT] > 0
+
+
 @entrance
-def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, parts: Parts, budget: float) -> int:
+def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, parts: Parts, blind: Blind, budget: float) -> int:
     """Go on with the batch for about `budget` events. Gives DONE, PAUSED or a failure."""
     world, (_, rules, nodes, bins) = pointer_to(parts), parts
     while batch.progress[at.RUN] < len(batch.results):
@@ -143,7 +152,10 @@ def advance(plan: Plan, sums: Sums, batch: Batch, work: Floats, parts: Parts, bu
                     status = drift(plan, sums, batch.stages, work, np.inf)
                     work[at.STEPS] += status != at.FIRE
                 if status == at.FIRE or not plan.continuous:
-                    status = _proposals(plan, world, work, batch.stream, not plan.continuous)
+                    if _is_busy(blind, world, work):
+                        status = go_blindly(plan, blind, world, work, batch.stream)
+                    else:
+                        status = _proposals(plan, world, work, batch.stream, not plan.continuous)
                     budget -= _BURST if status == at.GO and not plan.continuous else 0
                     if status == at.FIRE:
                         reach_horizon(plan, sums, work)

@@ -98,7 +98,7 @@ def change(world: World, work: Floats, node: int, target: int) -> int:
         for rise in range(0 if old >= 0 else 1, 0 if old == new else 2):
             compartment, sign = new if rise else old, 2 * rise - 1
             _count(rules, graphs, work, node, compartment, sign)
-            if rules.columns[_u(compartment)] < 0:
+            if rules.columns[_u(compartment)] < 0 or work[at.CREDIT]:
                 continue
             column, neighbours, weights = _u(rules.columns[_u(compartment)]), graphs.neighbours, graphs.weights
             edges = range(_u(graphs.offsets[_u(layer), _u(node)]), _u(graphs.offsets[_u(layer), _u(node + 1)]))
@@ -149,6 +149,21 @@ def rebin_all(world: World, work: Floats) -> bool:
                 return False
             place(bins, node, channel, level)
     return True
+
+
+@compiled
+def recount(world: World, work: Floats) -> None:
+    """Count every node's contacts afresh, after a blind stretch."""
+    graphs, rules, nodes, bins = world[0]
+    work[at.CREDIT], work[at.UNSORTED] = 0.0, 1.0
+    for node in range(len(nodes.states)):
+        for column in range(len(bins.sizes), bins.rows.shape[1]):
+            bins.rows[node, column] = 0
+    for node in range(len(nodes.states)):
+        for layer in range(len(rules.strides)):
+            column = rules.columns[rules.compartments[nodes.states[node], layer]]
+            for edge in range(graphs.offsets[layer, node], graphs.offsets[layer, node + 1] if column >= 0 else 0):
+                bins.rows[graphs.neighbours[edge], column] += graphs.weights[edge] if len(graphs.weights) else 1
 
 
 @compiled

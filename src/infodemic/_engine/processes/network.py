@@ -12,6 +12,7 @@ from infodemic._engine.loops.layout import Batch, Floats, Integers
 from infodemic._engine.loops.nodes import AHEAD, Graphs, Nodes, Rules
 from infodemic._engine.processes import failures, terms
 from infodemic._engine.processes.assembly import Assembly, integers, returns
+from infodemic._engine.processes.linear import blind_tables, linear_hazards
 from infodemic._engine.processes.local import LocalModel, contacts, is_local
 from infodemic._engine.processes.process import count
 from infodemic._engine.processes.running import Machine
@@ -69,6 +70,9 @@ class NodeProcess:
         self.machine = Machine(model, assembly, plan, times)
         self.image = self.machine.image(values)
         self.rules = self._rules(width, firsts)
+        hazards = [substitute([hazard for _, hazard, _ in options], self._units) for options in self.options]
+        steady = self.factors == [ONE] and not plan.continuous
+        self._linear = linear_hazards(hazards, list(model._layer_of)) if steady else None
         self.follows_counts = bool(set(names_in(*self.contexts)) & set(assembly.people))
 
     def _options(self, combination: tuple[str, ...], values: Mapping[str, Any]) -> list[tuple[str, Expr, int]]:
@@ -179,8 +183,12 @@ class NodeProcess:
             seen=seen,
         )
         bins = new_bins(size, len(self.factors), len(self.local.contacted))
-        advance = synchronous.advance if self.discrete else network.advance
-        how, work = self.machine.drive(advance, batch, ((graphs, self.rules, nodes, bins), _SLICE), interrupted)
+        parts = graphs, self.rules, nodes, bins
+        if self.discrete:
+            how, work = self.machine.drive(synchronous.advance, batch, (parts, _SLICE), interrupted)
+        else:
+            blind = blind_tables(self._linear, self.rules, graphs)
+            how, work = self.machine.drive(network.advance, batch, (parts, blind, _SLICE), interrupted)
         if how < layout.FAILED:
             return ""
         values, culprit = self.machine.read(work), int(work[layout.CULPRIT])
