@@ -1,13 +1,12 @@
 """Sweeps of 10,000 runs beside four peers, at equal measured error, in CPU time.
 
-infodemic runs at rtol 1e-8. Each peer gets the loosest tolerance on a ladder at which its error is at most 1.5 times
-ours on the same runs. The error is the largest over all states and runs, against heyoka at machine precision.
-The slower peers do a sample of the runs.
+The method is in docs/benchmarks.md.
 """
 
 import statistics
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from sweeps import peers
@@ -29,28 +28,33 @@ def ours(case: Case, workers: int = 1) -> Array:
     return np.column_stack([grid[name].values.ravel() for name in case.model.states])
 
 
-def matched(peer: Callable[..., peers.Run], case: Case, every: int, truth: Array, goal: float) -> tuple[peers.Run, str]:
-    for tolerance in np.logspace(-6, -14, 17):
-        run = peer(case, case.points[::every], tolerance)
-        if (error := np.abs(run() - truth[::every]).max()) <= 1.5 * goal:
-            break
-    return run, f"errors {goal:.0e} and {error:.0e}"
+def bracket(peer: Callable[[float], peers.Run], truth: Array, goal: float) -> tuple[peers.Run, peers.Run, float]:
+    """The peer at the tolerances whose errors lie on either side of the goal, and how far the goal is between."""
+    loose = peer(1e-5)
+    above = np.abs(loose() - truth).max()
+    for tolerance in np.logspace(-5.5, -14, 18):
+        tight = peer(tolerance)
+        if (error := np.abs(tight() - truth).max()) <= goal:
+            return loose, tight, np.log(above / goal) / np.log(above / error)
+        loose, above = tight, error
+    return loose, loose, 0.0  # the peer never gets as close as we do
 
 
 def compare(case: Case) -> None:
     truth = peers.heyoka_batch(case, case.points, 1e-16)()
     errors = np.abs(ours(case) - truth)
     for name, (peer, every) in PEERS.items():
-        run, accuracy = matched(peer, case, every, truth, errors[::every].max())
-        rounds = 21 if every == 1 else 3
-        seconds = alternate({"ours": lambda: ours(case), "peer": run}, rounds, clock=time.process_time)
-        ratio = median_ratio(seconds["peer"], seconds["ours"]) * len(truth) / len(truth[::every])
+        loose, tight, weight = bracket(partial(peer, case, case.points[::every]), truth[::every], errors[::every].max())
+        contenders = {"ours": partial(ours, case), "loose": loose, "tight": tight}
+        seconds = alternate(contenders, rounds=21 if every == 1 else 3, clock=time.process_time)
+        theirs = [a ** (1 - weight) * b**weight for a, b in zip(seconds["loose"], seconds["tight"], strict=True)]
+        ratio = median_ratio(theirs, seconds["ours"]) * len(truth) / len(truth[::every])
         if every == 1:
             each = statistics.median(seconds["ours"]) / len(truth) * 1e6
-            report(f"`{case.name}`, one run", f"{each:.1f} µs")
-            report(f"`{case.name}`, speed over {name} ({accuracy})", f"{ratio:.2f}", "1.5", ratio >= 1.5)
+            report(f"`{case.name}`, one run, with an error of {errors.max():.0e}", f"{each:.1f} µs")
+            report(f"the same, speed over {name}", f"{ratio:.2f}", "1.5", ratio >= 1.5)
         else:
-            report(f"`{case.name}`, speed over {name} ({accuracy})", f"{float(f'{ratio:.2g}'):,g}")
+            report(f"the same, speed over {name}", f"{float(f'{ratio:.2g}'):,g}")
 
 
 def main() -> None:

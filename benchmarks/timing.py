@@ -34,5 +34,5 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
-    vectors = " with AVX-512" * any("avx512f" in line for line in lines)
-    return f"{os.cpu_count()} cores of {names[0] if names else platform.processor()}{vectors}, Python {platform.python_version()}"
+    name = (names[0] if names else platform.processor()) + " with AVX-512" * any("avx512f" in line for line in lines)
+    return f"{os.cpu_count()} cores of {name}, Python {platform.python_version()}"
