@@ -8,6 +8,10 @@ from ._analysis.time_scales import slow_fast as slow_fast
 from ._catalog import load as load
 from ._catalog import models as models
 from ._catalog import stratify as stratify
+from ._control.optimal.solving import optimize as optimize
+from ._control.scenarios.comparison import compare as compare
+from ._control.sensitivity.analysis import sensitivity as sensitivity
+from ._control.targeting import target as target
 from ._data import Series as Series
 from ._data import data as data
 from ._data.networks import Network as Network
@@ -16,6 +20,7 @@ from ._errors import ComputationError as ComputationError
 from ._errors import InfodemicError as InfodemicError
 from ._errors import InfodemicWarning as InfodemicWarning
 from ._errors import InputError as InputError
+from ._explorer.server import explore as explore
 from ._inference.forecasting.results import Backtest as Backtest
 from ._inference.forecasting.results import Forecast as Forecast
 from ._inference.forecasting.scores import wis as wis
@@ -31,5 +36,8 @@ from ._studies.demo import demo as demo
 from ._studies.fit import fit as fit
 from ._studies.forecast import backtest as backtest
 from ._studies.forecast import forecast as forecast
+from ._studies.report import report as report
+from ._studies.stored import load_result as load_result
 from ._version import __version__ as __version__
+from ._views.plotting import plot as plot
 from ._views.show import show as show

@@ -12,13 +12,26 @@ from typing import Annotated, Any
 
 import typer
 
-from infodemic._cli import analysing, fitting, inspecting, networks, papers, posts, reporting, running
+from infodemic._cli import (
+    analysing,
+    comparing,
+    exploring,
+    fitting,
+    inspecting,
+    networks,
+    optimizing,
+    papers,
+    posts,
+    reporting,
+    running,
+)
 from infodemic._errors import InfodemicError, InfodemicWarning, InputError
 from infodemic._version import __version__
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-for _module in inspecting, running, analysing, networks, fitting, posts, reporting, papers:
+_MODULES = inspecting, running, analysing, networks, fitting, comparing, optimizing, posts, reporting, exploring, papers
+for _module in _MODULES:
     _module.register(app)
 
 
