@@ -1,0 +1,1 @@
+"""Choosing interventions: scenarios, sensitivity, optimal control and targets on a network."""
