@@ -87,9 +87,8 @@ def trade_off_figure(curve: TradeOff, ax: Target = None) -> Figure:
     panel.plot(budgets, [plan.cost for plan in plans], "o-", color=BLUE, label="best schedule")
     if doubtful := [(budget, plan.cost) for budget, plan in zip(budgets, plans, strict=True) if not plan.converged]:
         panel.plot(*np.transpose(doubtful), "o", color=BLUE, markerfacecolor="white", label="not converged")
-    if (missed := curve.budget[np.isnan(curve.cost)]).size:
-        along = panel.get_xaxis_transform()
-        panel.plot(missed, np.full(missed.size, 0.04), "x", color=INK, transform=along, label="infeasible")
+    for missed in curve.budget[np.isnan(curve.cost)]:
+        panel.axvline(missed, color=INK, linestyle=":", linewidth=1, label="infeasible")
     titled(panel, f"{plans[0].model.name}: what each budget buys")
     panel.set_xlabel(textwrap.fill(f"budget on the integral of {curve.spending}", 70, max_lines=2))
     panel.set_ylabel(textwrap.fill(f"cost: {plans[0]._goal}", 45, max_lines=2))

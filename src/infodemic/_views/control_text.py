@@ -30,7 +30,7 @@ def _plan(plan: Plan) -> list[str]:
     constant = ", ".join(f"{name} = {level:.4g}" for name, level in (plan.constant or {}).items())
     failed = math.isnan(plan.uncontrolled_cost)
     broken = "the run fails" if failed else f"breaks {listing(plan._broken_uncontrolled)}"
-    costs = [
+    costs: list[list[object]] = [
         ["this schedule", plan.cost, *_interval(plan, "cost"), "converged" if plan.converged else "NOT CONVERGED"],
         ["best constant", plan.constant_cost if constant else "", *_interval(plan, ""), constant or "none is feasible"],
         [
@@ -111,7 +111,7 @@ def control_numbers(result: Plan | TradeOff) -> xr.Dataset:
         attrs = provenance(result.model, cost=result.cost, until=result.until, converged=int(result.converged))
         levels = {name: ("time", values) for name, values in result.controls.items()}
         return xr.Dataset(levels, {"time": result.time, **dates}, attrs)
-    rows = [plan and _figures(plan, result.spending) for plan in result.plans]
+    rows = [_figures(plan, result.spending) if plan else {} for plan in result.plans]
     columns = {name: ("budget", [row[name] if row else np.nan for row in rows]) for name in next(filter(None, rows))}
     return xr.Dataset(columns, {"budget": result.budget}, {"format": FORMAT, "spending": result.spending})
 

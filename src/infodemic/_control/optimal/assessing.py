@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def assess(
         doubts.insert(
             0,
             "the search did not converge. The schedule keeps its budgets and limits and has the cost shown, but may "
-            "not be the best. A kink in the cost, as from abs or max, or an event that may or may not fire, does this.",
+            "not be the best. A cost that is not smooth does this, as when an event may or may not fire.",
         )
     compared = {"cost": planned.cost, "uncontrolled_cost": idle.cost, "averted": idle.cost - planned.cost}
     if lost := int((~np.isfinite(planned.cost[1:])).sum()):
@@ -76,7 +77,7 @@ def assess(
     )
 
 
-def _kept(costing: Costing, account: Account, budgets: Mapping[str, float]) -> dict[str, Array]:
+def _kept(costing: Costing, account: Account, budgets: Mapping[str, float]) -> dict[str, Any]:
     size_of = costing.problem.size_of
     within = {text: account.spent[text] <= most + TOLERANCE * size_of(most) for text, most in budgets.items()}
     return within | {text: time == 0 for text, time in account.breach.items()}

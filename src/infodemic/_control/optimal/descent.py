@@ -82,7 +82,7 @@ class Descent:
         here = self.point(shares)
         if _NEARLY_KEPT < here.excess < np.inf:
             here = self.point(self._nearest(shares))
-        if here.excess > _NEARLY_KEPT:
+        if here.excess > _FAR_OUTSIDE:
             return here
         reach, earlier, setbacks, worthwhile = 1.0, np.inf, 0, 1e-3 if rough else 10 * _SETTLED
         for _ in range(_ROUNDS):
@@ -94,7 +94,7 @@ class Descent:
             # A search stops by the size of the cost that it began with, which may have been far larger.
             if here.feasible and earlier <= 10 * size and promise <= _SETTLED * size:
                 return replace(here, converged=True)
-            if setbacks == (2 if rough else _SETBACKS):
+            if setbacks >= (2 if rough or here.excess > _NEARLY_KEPT else _SETBACKS):
                 break
             there, earlier = self.point(self._improve(around, size, reach)), size
             if there.excess < np.inf and not there.feasible and here.feasible:
@@ -115,7 +115,7 @@ class Descent:
             if (found := self.measure(shares)) is None:
                 return 4 * worst, np.zeros_like(shares)
             over = np.maximum(found.values[1:], 0)
-            return over @ over, 2 * over @ found.slopes[1:]
+            return float(over @ over), 2 * over @ found.slopes[1:]
 
         options = {"maxiter": 300, "ftol": 1e-8, "gtol": 0}
         return minimize(excess, shares, jac=True, method="L-BFGS-B", bounds=Bounds(0, 1), options=options).x

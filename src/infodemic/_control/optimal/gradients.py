@@ -11,6 +11,7 @@ from infodemic._control.optimal.tangents import INTERVAL, SLID, Tangents, seed, 
 from infodemic._engine.integrator import Array, Integrator
 from infodemic._errors import InputError
 from infodemic._model.expression import names_in, symbol
+from infodemic._simulation.options import check_size
 
 MOST_STEPS = 5_000_000
 _WINDOWS = 48  # a limit's peak is sought in at least this many windows, however long the intervals are
@@ -55,6 +56,7 @@ class Gradients:
         wanted |= {f"of {name}": tangents.change(expr) for name, expr in outputs.items() if f"of {name}" not in wanted}
         if any(SLID in sets for _, sets in tangents.model._equations.events.values()):
             outputs[SLID] = symbol(SLID)
+        check_size([len(tangents.seeded), times.size, 3 * len(wanted)], "Raise step (--step).")
         self.marks = {INTERVAL: [(time, k + 1.0) for k, time in enumerate(edges[:-1])], COUNTING: [(edges[0], 1.0)]}
         self.integrator = Integrator(
             tangents.model,
@@ -68,14 +70,12 @@ class Gradients:
         self.inputs: dict[str, Any] = {COUNTING: 0.0, **tangents.initial}
         self.inputs |= dict(zip(map(seed, tangents.seeded), seeds, strict=True))
         self.failure = ""  # why the last run that failed did so
-        self.evaluations = 0
 
     def __call__(self, shares: Array) -> Measure | None:
         """None if the model cannot be run under this schedule."""
         problem = self.problem
         schedule = problem.natural(np.clip(shares, _INSIDE, 1 - _INSIDE).reshape(self.shape))
         runs = self.integrator.run(self.inputs, problem.steps(self.edges, schedule) | self.marks)
-        self.evaluations += 1
         if runs.failures:
             self.failure = next(iter(runs.failures.values()))
             return None

@@ -20,6 +20,8 @@ from infodemic._model.model import Model, unknown_value
 
 # A budget or a limit counts as kept if it is passed by no more than this share of its size.
 TOLERANCE = 1e-6
+# A gradient takes a run for each state, so its time grows as the square of their number.
+MOST_STATES = 200
 # The names that are added to a model's hold a colon, which no name of a user's can.
 COUNTING = "control:counting"
 
@@ -102,6 +104,8 @@ def pose(
     if end <= start:
         after = f"the data end, at {subject.label(start)}. Give a later one, or +N" if subject.fit else "0. Raise it"
         raise InputError(f"until is {until}, and must be after {after}.")
+    if (states := len(subject.model._equations.rates)) > MOST_STATES:
+        raise InputError(f"the model has {states} states, and optimize takes at most {MOST_STATES}. Merge some strata.")
     bounds = _bounds(subject.model, control, start)
     reader = Reader(subject.model)
     texts = [limit] if isinstance(limit, str) or not isinstance(limit, Iterable) else list(limit)

@@ -52,7 +52,7 @@ def optimize(
     goal = f"the integral of {minimize}" + ("" if final is None else f", plus {final} at the end")
     plans: list[Plan | None] = []
     rival: Solution | None = None
-    for amount in amounts[ranged] if ranged else [None]:
+    for amount in amounts[ranged] if ranged else [0.0]:
         budgets = {text: float(amount if text == ranged else values[0]) for text, values in amounts.items()}
         # The matrices are small, and threads would slow them and make their rounding vary.
         with threadpool_limits(1, "blas"):

@@ -27,7 +27,7 @@ from infodemic._model.algebra import (
     where,
 )
 from infodemic._model.calculus import derivative
-from infodemic._model.expression import MINUS_ONE, ONE, TIME, ZERO, Expr, names_in, number, symbol
+from infodemic._model.expression import MINUS_ONE, ONE, TIME, ZERO, Expr, names_in, number, symbol, walk
 
 INTERVAL, SLID = "control:interval", "control:slid"
 _SEEN, _LAST_JUMP, _LAST_DELAY = "control:seen", "control:last_jump", "control:last_delay"
@@ -85,8 +85,7 @@ class Tangents:
         initial = equations.values(model, {})
         for group in find_groups(plain, ()):
             members = [symbol(name) for name in group]
-            inflows = substitute([plain[name] for name in group], dict.fromkeys(members, ZERO))
-            if any(initial[name] for name in group) and all(inflow is ZERO for inflow in inflows):
+            if any(initial[name] for name in group) and _only_fades(members, [plain[name] for name in group]):
                 signed = not equations.compartments.keys() >= set(group)
                 size = power(add(*(multiply(x, x) for x in members)), number(0.5)) if signed else add(*members)
                 self.weights |= dict.fromkeys(group, size)
@@ -141,7 +140,9 @@ class Tangents:
                     for name in self.rates
                     if before[name] is not after[name]
                 }
-                pushes = exceeds(_speed(ahead, rates_before), ZERO), exceeds(ZERO, _speed(ahead, rates_after))
+                arriving, leaving = _speed(ahead, rates_before), _speed(ahead, rates_after)
+                # A state that just stops at the edge is pushed back only by rounding.
+                pushes = exceeds(arriving, ZERO), exceeds(multiply(number(-1e-9), arriving), leaving)
                 sets[SLID] = where(all_of(*pushes, exceeds(multiply(delay, delay), ZERO)), ONE, symbol(SLID))
                 events[f"switch {len(events)}"] = apply("nonnegative", ahead), sets
         return events
@@ -158,6 +159,14 @@ class Tangents:
             pace = _speed(sets[name], self.rates) if name in sets else self.paces[name]
             jumps[tangent(name).value] = add(moved, multiply(subtract(pace, after.get(name, ZERO)), delay))
         return jumps
+
+
+def _only_fades(members: list[Expr], rates: list[Expr]) -> bool:
+    """Whether a group has no inflow once it is empty, and cannot reach 0, as it can under a switch or a root."""
+    emptied = dict.fromkeys(members, ZERO)
+    edges = [test.args[0] for test in sharp_tests(rates)]
+    edges += [e.args[0] for e in walk(rates) if e.op == "pow" and (e.args[1].op != "number" or e.args[1].value < 1)]
+    return set(substitute(rates, emptied)) == {ZERO} and ZERO not in substitute(edges, emptied)
 
 
 def _speed(expr: Expr, rates: Mapping[str, Expr]) -> Expr:
