@@ -186,6 +186,22 @@ def test_a_run_that_blows_up_without_control_is_controlled():
         solve(plain(x=(1, "x^2 + u")), 0, 1, "x^2", 2, step=1)
 
 
+def test_a_cost_that_is_undefined_is_named():
+    with pytest.raises(ComputationError, match="the rate of the running cost is NaN"):
+        solve(plain(x=(-1, "u")), 0, 1, "log(x)", 2, step=1)
+
+
+def test_a_flow_of_a_model_with_strata_is_that_of_all_of_them():
+    model = infodemic.stratify("sir", population={"north": 3e5, "south": 1e5}, contacts=[[0.9, 0.1], [0.3, 0.7]])
+    question = {"control": {"beta_south": (0.1, 0.3)}, "minimize": "infection", "until": 60, "step": 30, "starts": 1}
+    with pytest.raises(InputError, match="a value of its own first"):
+        infodemic.optimize(model, **question)
+    plan = infodemic.optimize(model.with_values(beta_south=0.3), budget={"0.3 - beta_south": 4}, rng=1, **question)
+    run = infodemic.simulate(plan.model, times=[0, 60])
+    assert plan.cost == pytest.approx(-(run["S_north"] + run["S_south"]).diff("time").item(), rel=1e-8)
+    assert plan.cost < plan.uncontrolled_cost
+
+
 def test_from_a_fit_the_controls_start_where_the_data_end():
     truth = infodemic.simulate(Model(**SIR), times=range(1, 21))["I"].to_series()
     noisy = truth * np.random.default_rng(1).lognormal(0, 0.1, 20)

@@ -28,8 +28,9 @@ def _interval(plan: Plan, name: str) -> list[str]:
 
 def _plan(plan: Plan) -> list[str]:
     constant = ", ".join(f"{name} = {level:.4g}" for name, level in (plan.constant or {}).items())
+    passed = [f"the budget on {text}" if text in plan.budget else text for text in plan._broken_uncontrolled]
     failed = math.isnan(plan.uncontrolled_cost)
-    broken = "the run fails" if failed else f"breaks {listing(plan._broken_uncontrolled)}"
+    broken = "the run fails" if failed else f"breaks {listing(passed)}"
     costs: list[list[object]] = [
         ["this schedule", plan.cost, *_interval(plan, "cost"), "converged" if plan.converged else "NOT CONVERGED"],
         ["best constant", plan.constant_cost if constant else "", *_interval(plan, ""), constant or "none is feasible"],

@@ -55,7 +55,7 @@ class Costing:
             running + runs.values["final"][:, 0],
             dict(zip(problem.spending, spent, strict=True)),
             {limit.text: runs.values[name][:, 0] for limit, name in zip(problem.limits, self.breaches, strict=True)},
-            next(iter(runs.failures.values()), ""),
+            problem.in_plain_words(next(iter(runs.failures.values()), "")),
         )
 
     def peaks(self, limit: int, edges: Array, schedule: Any) -> tuple[Array, Array]:

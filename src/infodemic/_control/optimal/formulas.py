@@ -10,6 +10,7 @@ from infodemic._model.entry import Entry
 from infodemic._model.equations import tally, well_mixed
 from infodemic._model.expression import Expr, node, symbol, walk
 from infodemic._model.model import Model
+from infodemic._model.strata.table import named as in_stratum
 from infodemic._model.syntax import written
 
 
@@ -19,7 +20,14 @@ class Reader:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.checker = checker = Checker(model, lambda path: path[-1])
-        named = {flow: node("new", (), flow) for flow in model.flows} | dict(model._formulas.observables)
+        flows = {flow: node("new", (), flow) for flow in model.flows}
+        totals: dict[str, Expr] = {}
+        if strata := model.strata:
+            copies = {
+                f: [in_stratum(f, label) for label in strata.population] for f in strata.declared.get("flows", ())
+            }
+            totals = {f: add(*(flows[part] for part in parts)) for f, parts in copies.items() if parts[0] in flows}
+        named = totals | flows | dict(model._formulas.observables)
         named = {name: expr for name, expr in named.items() if name not in checker.known_set}
         checker.meanings |= {symbol(name): expr for name, expr in (named | dict(model._formulas.definitions)).items()}
         checker.known += named

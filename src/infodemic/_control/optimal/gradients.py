@@ -77,7 +77,7 @@ class Gradients:
         schedule = problem.natural(np.clip(shares, _INSIDE, 1 - _INSIDE).reshape(self.shape))
         runs = self.integrator.run(self.inputs, problem.steps(self.edges, schedule) | self.marks)
         if runs.failures:
-            self.failure = next(iter(runs.failures.values()))
+            self.failure = problem.in_plain_words(next(iter(runs.failures.values())))
             return None
         if SLID in runs.values and runs.values[SLID][:, -1].any():
             raise InputError(

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from infodemic._model.entry import Entry
 from infodemic._model.equations import Equations
 from infodemic._model.expression import ZERO, Expr, names_in, symbol, walk
 from infodemic._model.model import Model, unknown_value
+from infodemic._model.strata.table import named
 
 # A budget or a limit counts as kept if it is passed by no more than this share of its size.
 TOLERANCE = 1e-6
@@ -61,6 +63,12 @@ class Problem:
         rates = [self.running, *self.spending.values()]
         counted = [where(symbol(COUNTING), rate, ZERO) if self.start else rate for rate in rates]
         return {f"integral:{i}": rate for i, rate in enumerate(counted)}
+
+    def in_plain_words(self, failure: str) -> str:
+        """Why a run failed, without the names that were added to the model's."""
+        labels = ["the running cost", *(f"the budget on {text}" for text in self.spending)]
+        failure = re.sub(r"integral:(\d+)", lambda found: labels[int(found[1])], failure)
+        return failure.replace("tangent:", "the sensitivity of ")
 
     @staticmethod
     def size_of(budget: float) -> float:
@@ -132,6 +140,9 @@ def _bounds(model: Model, control: Any, start: float) -> dict[str, tuple[float, 
         if name in model.states:
             raise entry.error(f"{name} is a state, and only a parameter can be a control. Add one to its rate.")
         if name not in model.parameters:
+            labels = model.strata.population if model.strata else ()
+            if any(name == named(shared, label) for shared in model.parameters for label in labels):
+                raise entry.error(f"the strata share this parameter. Give {name} a value of its own first, with --set.")
             raise entry.error(unknown_value(model, name))
         pair = replace(entry, value=entry.value.tolist() if isinstance(entry.value, np.ndarray) else entry.value)
         low, high = (item.number() for item in pair.items("a low and a high bound, such as (0, 1)", 2))
