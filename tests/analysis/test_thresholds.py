@@ -137,3 +137,14 @@ def test_wrong_input(closed_sis, options, message):
 def test_a_model_without_contagions_is_told_how_to_declare_one(system):
     with pytest.raises(InputError, match=r"\[contagions\]"):
         thresholds(system({"x": (1, "-x")}))
+
+
+@pytest.mark.parametrize("name", ["sir", "coupled-seirs"])
+def test_many_strata_scale_each_basic_number_by_the_contact_matrix(name):
+    ages = np.arange(16)
+    contacts = 0.02 + 0.3 * np.exp(-np.abs(ages[:, None] - ages) / 1.5)
+    model = infodemic.stratify(name, population={f"g{a}": 30 - a for a in ages}, contacts=contacts)
+    found, whole = infodemic.thresholds(model), infodemic.thresholds(name)
+    assert [entry.contagion for entry in found] == [entry.contagion for entry in whole]
+    assert found[0].value == pytest.approx(whole[0].value * np.linalg.eigvalsh(contacts)[-1], rel=1e-9)
+    assert "may be missing" in found.notes[-1]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from infodemic._analysis.critical import check_parameter, critical_value
 from infodemic._analysis.field import Array, Field
+from infodemic._analysis.free_states import MANY_STATES, free_census
 from infodemic._analysis.frozen import Frozen, freeze
 from infodemic._analysis.next_generation import NextGeneration
 from infodemic._analysis.steady_states import Listing, census
@@ -124,7 +125,8 @@ def thresholds(
             entries.append(_threshold(frozen, None, name, generation, point[None], critical))
         return Thresholds(tuple(entries), model.name, effective, tuple(notes))
     system = frozen.field()
-    found = census(system)
+    large = system.n > MANY_STATES
+    found = free_census(system, [each.infected for each in generations.values()]) if large else census(system)
     for name, generation in generations.items():
         infected = [system.states.index(state) for state in generation.infected]
         free = [points for c in found.components if len(points := c.points[~c.points[:, infected].any(axis=1)])]

@@ -11,6 +11,7 @@ import xarray as xr
 
 from infodemic._analysis.attractor import time_scale
 from infodemic._analysis.conservation import eliminate
+from infodemic._analysis.faces import invariant_part
 from infodemic._analysis.field import Array, Field, Range
 from infodemic._analysis.frozen import Frozen, freeze
 from infodemic._analysis.plain import plain
@@ -87,6 +88,7 @@ def phase_plane(
     feasible = ((grid > system.low - 1e-7 * system.size) & (grid < system.high + 1e-7)).all(axis=-1)
     grid = np.clip(grid, system.low, system.high)
     velocity = np.where(feasible[..., None], system.velocity(grid), np.nan)
+    velocity[np.isinf(velocity)] = np.nan
     departure = np.abs(velocity - velocity[..., pair] @ directions)[feasible] / system.size
     exact = bool(np.nanmax(departure, initial=0.0) <= 1e-5 * np.nanmax(np.abs(velocity / system.size), initial=0.0))
 
@@ -148,7 +150,10 @@ def _limits(system: Field, pair: list[int], seen: Array, limits: Mapping[str, Ra
         low, high = seen[:, i].min(), seen[:, i].max()
         margin = 0.25 * (high - low) or 0.5 * system.size[i]
         ceiling = system.size[i] if system.is_bounded[i] and high <= system.size[i] * (1 + 1e-9) else np.inf
-        spans[system.states[i]] = (0.0 if system.is_bounded[i] else low - margin, min(high + margin, ceiling))
+        # No run crosses a line that the flow keeps, and beyond it a model of populations is seldom meant to hold.
+        kept = invariant_part(system, np.where(np.arange(system.n) == i, 0.0, np.nan)[None])[0, i] == 0
+        floored = system.is_bounded[i] or (kept and system.start[i] > 0)
+        spans[system.states[i]] = (0.0 if floored else low - margin, min(high + margin, ceiling))
     for name, entry in Entry(limits, ("limits",)).children():
         if name not in spans:
             raise entry.error(f"'{name}' is on neither axis. Give limits for {' or '.join(spans)}.")

@@ -29,6 +29,7 @@ _NODES = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
 _GRID = np.linspace(0, 1, 33)
 _NODES_TO_GRID = np.vander(_GRID, 5) @ np.linalg.inv(np.vander(_NODES))
 _MOST_STEPS, _STEPS_TO_NOTICE = 30_000, 100
+_NO_PROGRESS = 1e-12
 _lock = threading.Lock()  # LSODA is not re-entrant
 
 
@@ -63,15 +64,16 @@ class Stretch:
         self.lead = 3 * self.slots[layout.SIZE]
         self.t = self.slots[layout.T]
         self.y = np.concatenate([np.where(self.live, self.frozen, 0), np.zeros(plan.n_guards)])
-        self.steps = 0
+        self.steps, self.stuck = 0, False
 
     def run(self, interrupted: Callable[[], bool]) -> None:
         """Go as far as is safe, and leave the lane there."""
         with _lock, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", "lsoda")
             # LSODA is far quicker a step, but can miss that a problem is stiff.
-            if not self.follow(LSODA, interrupted):
-                self.follow(Radau, interrupted)
+            start = self.t
+            if not self.follow(LSODA, interrupted) and not self.follow(Radau, interrupted):
+                self.stuck = self.t - start < _NO_PROGRESS * self.t
         if self.work[layout.JOB, self.lane] >= 0:
             self.put(self.t, self.y)
 
@@ -89,7 +91,13 @@ class Stretch:
             atol=self.tolerances(),
             jac=self.slopes,
         )
+        mark = self.t
         for taken in range(_MOST_STEPS):
+            if taken % _STEPS_TO_NOTICE == _STEPS_TO_NOTICE - 1:
+                # Steps at the resolution of the clock mean a singularity, not stiffness.
+                if self.t - mark < _NO_PROGRESS * self.t:
+                    return False
+                mark = self.t
             solver.step()
             self.steps += 1
             still_explicit = taken >= _STEPS_TO_NOTICE and not solver.njev

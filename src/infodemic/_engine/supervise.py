@@ -53,6 +53,8 @@ def run_batch(
 
                     stretch = Stretch(program, batch, work, lane, rtol)
                     stretch.run(interrupted)
+                    if stretch.stuck and work[layout.JOB, lane] >= 0:
+                        abandon(plan, batch, work, lane, layout.STALLED, int(pace.argmax()))
                     steps[lane] += _IMPLICIT_COST * max(stretch.steps, 10)
                     stiff[lane], budget = True, _SLICE_WHILE_STIFF
             times[lane] = work[layout.T, lane]
