@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from infodemic._errors import warn
 
 # Nothing here allocates, so reference counting would only slow each call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -30,13 +33,22 @@ def inlined(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+@cache
+def _warn_of_no_cache() -> None:
+    warn("compiled code cannot be kept, so every run compiles it anew. Set NUMBA_CACHE_DIR to a writable folder.")
+
+
 def entrance(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the result on disk."""
     # Numba would notice a change only in the function's own file, not in those of its callees.
     neighbours = sorted(Path(function.__code__.co_filename).parent.glob("*.py"))
     sources = [path.read_bytes() for path in (Path(__file__), *neighbours)]
     function.__qualname__ += f"_{zlib.crc32(b''.join(sources)):x}"
-    dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the installation nor the home folder can be written to
+        _warn_of_no_cache()
+        return numba.njit(**_OPTIONS)(function)
     # Before it looks in its cache, Numba imports all that it can compile: 0.7 s, and needless after a hit.
     with suppress(AttributeError):
         dispatcher._cache.load_overload = dispatcher._cache._load_overload

@@ -11,7 +11,6 @@ import xarray as xr
 from infodemic._data.series import plain_times
 from infodemic._inference.study import Study
 from infodemic._model.model import Model
-from infodemic._version import __version__
 
 FORMAT = 1
 
@@ -65,7 +64,7 @@ class Fit:
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": FORMAT,
-            "infodemic_version": __version__,
+            "infodemic_version": self._study.version,
             "model": self.model.name,
             "estimates": {name: asdict(estimate) for name, estimate in self.estimates.items()},
             "varying": {name: columns_of(table) for name, table in self.varying.items()},
