@@ -6,6 +6,7 @@ import secrets
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 from infodemic._errors import InputError, suggestion
@@ -43,6 +44,21 @@ def read_bytes(path: Path, limit: int, kind: str) -> bytes:
 def marked_encoding(content: bytes) -> str | None:
     """The encoding that a byte-order mark declares, if there is one."""
     return next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse before the work a folder that could not be written to after it."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.exists(path))  # noqa: PTH110
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: cannot write here: this is a file, and a folder is needed. Choose another --out.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: cannot write here. Choose another --out.")
+
+
+def unused(stem: str, suffix: str = "") -> Path:
+    """A name in the working folder that nothing has yet."""
+    names = (Path(f"{stem}{suffix}" if n == 1 else f"{stem}-{n}{suffix}") for n in count(1))
+    return next(path for path in names if not path.exists())
 
 
 @contextmanager

@@ -1,8 +1,6 @@
 """equilibria, thresholds, bifurcations, cycle, phase-plane and slow-fast."""
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option, Typer
 
@@ -13,30 +11,11 @@ from infodemic._cli.output import check_out, deliver, view
 from infodemic._errors import InputError, suggestion
 from infodemic._views import analysis_text as text
 
-Moment = Annotated[float | None, Option("--time", metavar="T", help="Analyse the rates as they are at this time.")]
-_RANGE = "NAME=LOW:HIGH"
-
-
-def _deliver(
-    result: Any, as_json: bool, out: Path | None, summary: str, numbers: Callable[[], Any], figure: Callable[[], Any]
-) -> None:
-    deliver(as_json=as_json, out=out, summary=summary, plain=result.to_dict, numbers=numbers, figure=figure)
-
-
-def _ranges(flag: str, texts: list[str] | None) -> dict[str, tuple[float, float]]:
-    ranges = {}
-    for name, span in o.pairs(flag, texts, _RANGE).items():
-        if span.count(":") != 1:
-            raise InputError(f"{flag} {name}={span}: write {_RANGE}, with no count; the steps are chosen for you.")
-        low, high = (o.number(f"{flag} {name}", end) for end in span.split(":"))
-        ranges[name] = low, high
-    return ranges
-
 
 def equilibria(
     model: o.ModelName,
     settings: o.Settings = None,
-    time: Moment = None,
+    time: o.Moment = None,
     joint: o.Joint = False,
     network: n.Networks = None,
     directed: n.Directed = False,
@@ -49,13 +28,12 @@ def equilibria(
     check_out(out)
     loaded, graphs = o.load_model(model, settings), n.networks(network, directed, unweighted)
     result = infodemic.equilibria(loaded, time=time, joint=joint, network=graphs, correlated=correlated)
-    _deliver(
+    deliver(
         result,
+        text.summarise_equilibria(view("network_text").rightmost_only(result) if graphs else result),
         as_json,
         out,
-        text.summarise_equilibria(view("network_text").rightmost_only(result) if graphs else result),
-        lambda: view("analysis_tables").equilibria_table(result),
-        lambda: view("equilibrium_figures").equilibria_figure(result),
+        numbers=lambda: view("analysis_tables").equilibria_table(result),
     )
 
 
@@ -67,7 +45,7 @@ def thresholds(
     step: o.Step = None,
     times: o.Times = None,
     settings: o.Settings = None,
-    time: Moment = None,
+    time: o.Moment = None,
     joint: o.Joint = False,
     network: n.Networks = None,
     directed: n.Directed = False,
@@ -91,23 +69,22 @@ def thresholds(
         network=n.networks(network, directed, unweighted),
         correlated=correlated,
     )
-    _deliver(
+    deliver(
         result,
+        text.summarise_thresholds(result),
         as_json,
         out,
-        text.summarise_thresholds(result),
-        lambda: view("analysis_tables").thresholds_table(result),
-        lambda: view("equilibrium_figures").thresholds_figure(result),
+        numbers=lambda: view("analysis_tables").thresholds_table(result),
     )
 
 
 def bifurcations(
     model: o.ModelName,
-    vary: Annotated[list[str], Option(metavar=_RANGE, help="A parameter and its range; give one or two.")],
+    vary: Annotated[list[str], Option(metavar=o.RANGE, help="A parameter and its range; give one or two.")],
     orbits: Annotated[bool, Option(help="Continue periodic orbits from the Hopf points.")] = True,
     show: Annotated[list[str] | None, Option(metavar="A,B", help="The states to draw.")] = None,
     settings: o.Settings = None,
-    time: Moment = None,
+    time: o.Moment = None,
     joint: o.Joint = False,
     as_json: o.Json = False,
     out: o.Out = None,
@@ -116,27 +93,22 @@ def bifurcations(
     from infodemic._analysis.two_parameters import BifurcationMap
 
     check_out(out)
-    loaded, ranges, shown = o.load_model(model, settings), _ranges("--vary", vary), o.names(show)
+    loaded, ranges, shown = o.load_model(model, settings), o.ranges("--vary", vary), o.names(show)
     for name in set(shown or ()) - set(loaded.states):
         raise InputError(f"--show: model '{loaded.name}' has no state '{name}'. {suggestion(name, loaded.states)}")
     result = infodemic.bifurcations(loaded, vary=ranges, orbits=orbits, time=time, joint=joint)
     if isinstance(result, BifurcationMap):
-        _deliver(
-            result,
-            as_json,
-            out,
-            text.summarise_map(result),
-            lambda: view("analysis_tables").map_table(result),
-            lambda: view("bifurcation_figures").regime_figure(result),
+        deliver(
+            result, text.summarise_map(result), as_json, out, numbers=lambda: view("analysis_tables").map_table(result)
         )
         return
-    _deliver(
+    deliver(
         result,
+        text.summarise_bifurcations(result),
         as_json,
         out,
-        text.summarise_bifurcations(result),
-        lambda: view("analysis_tables").bifurcations_table(result),
-        lambda: view("bifurcation_figures").bifurcation_figure(result, show=shown),
+        numbers=lambda: view("analysis_tables").bifurcations_table(result),
+        figure=lambda: view("bifurcation_figures").bifurcation_figure(result, show=shown),
     )
 
 
@@ -152,35 +124,26 @@ def cycle(
     check_out(out)
     result = infodemic.cycle(o.load_model(model, settings), until=until, joint=joint)
     summary = text.summarise_cycle(result)
-    _deliver(
-        result, as_json, out, summary, lambda: result.orbit, lambda: view("equilibrium_figures").cycle_figure(result)
-    )
+    deliver(result, summary, as_json, out, numbers=lambda: result.orbit)
 
 
 def phase_plane(
     model: o.ModelName,
     x: Annotated[str | None, Option(metavar="STATE", help="The state across.")] = None,
     y: Annotated[str | None, Option(metavar="STATE", help="The state up.")] = None,
-    limits: Annotated[list[str] | None, Option(metavar=_RANGE, help="The range of an axis.")] = None,
+    limits: Annotated[list[str] | None, Option(metavar=o.RANGE, help="The range of an axis.")] = None,
     until: Annotated[float | None, Option(metavar="T", help="The length of each run.")] = None,
     settings: o.Settings = None,
-    time: Moment = None,
+    time: o.Moment = None,
     as_json: o.Json = False,
     out: o.Out = None,
 ) -> None:
     """Draw nullclines, field, trajectories and basins for two states."""
     check_out(out)
     loaded = o.load_model(model, settings)
-    result = infodemic.phase_plane(loaded, x=x, y=y, limits=_ranges("--limits", limits), until=until, time=time)
+    result = infodemic.phase_plane(loaded, x=x, y=y, limits=o.ranges("--limits", limits), until=until, time=time)
     summary = text.summarise_plane(result)
-    _deliver(
-        result,
-        as_json,
-        out,
-        summary,
-        lambda: result.field,
-        lambda: view("equilibrium_figures").phase_plane_figure(result),
-    )
+    deliver(result, summary, as_json, out, numbers=lambda: result.field)
 
 
 def slow_fast(
@@ -196,13 +159,12 @@ def slow_fast(
     check_out(out)
     loaded = o.load_model(model, settings)
     result = infodemic.slow_fast(loaded, fast=o.names(fast) or [], until=until, times=o.number_list("--times", times))
-    _deliver(
+    deliver(
         result,
+        text.summarise_slow_fast(result),
         as_json,
         out,
-        text.summarise_slow_fast(result),
-        lambda: view("analysis_tables").slow_fast_table(result),
-        lambda: view("bifurcation_figures").slow_fast_figure(result),
+        numbers=lambda: view("analysis_tables").slow_fast_table(result),
     )
 
 

@@ -10,7 +10,8 @@ from infodemic._cli import options as o
 from infodemic._cli import series as s
 from infodemic._cli.cluster import Cluster
 from infodemic._cli.forecasting import backtest, forecast
-from infodemic._cli.output import new_folder, print_json, progress
+from infodemic._cli.output import print_json, progress
+from infodemic._files import unused
 
 Varying = Annotated[list[str] | None, Option(metavar="NAME", help="Fit this as a smoothed step function of time.")]
 Noise = Annotated[
@@ -50,7 +51,7 @@ def fit(
     """Fit a model to one or more time series."""
     from infodemic._views.fit_text import summarise_fit
 
-    out = out or new_folder(f"{Path(model).stem}-fit")
+    out = out or unused(f"{Path(model).stem}-fit")
     result = infodemic.fit(
         s.model_or_study(model, settings),
         data=cast("dict[str, Any] | None", data),

@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 import infodemic
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, print_json, progress, view
+from infodemic._cli.output import check_out, deliver, print_json, progress
 from infodemic._views.text import table
 
 
@@ -76,14 +76,7 @@ def data(
         sheet=sheet,
         refresh=refresh,
     )
-    deliver(
-        as_json=as_json,
-        out=out,
-        summary=summarise_series(series),
-        plain=series.to_dict,
-        numbers=lambda: series_numbers(series),
-        figure=lambda: view("data_figures").series_figure(series),
-    )
+    deliver(series, summarise_series(series), as_json, out, numbers=lambda: series_numbers(series))
 
 
 def register(app: Typer) -> None:

@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 import infodemic
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, view
+from infodemic._cli.output import check_out, deliver, progress
 from infodemic._errors import InputError
 
 Networks = Annotated[
@@ -65,7 +65,7 @@ def network(
     out: o.Out = None,
 ) -> None:
     """Show how a network is read, or generate one. --out writes its edges, or draws its degrees."""
-    from infodemic._views.network_text import network_numbers, summarise_network
+    from infodemic._views.network_text import network_numbers, notes_on_table, summarise_network
 
     check_out(out)
     found = infodemic.network(
@@ -80,14 +80,13 @@ def network(
         encoding=encoding,
         rng=seed,
     )
-    deliver(
-        as_json=as_json,
-        out=out,
-        summary=summarise_network(found),
-        plain=found.to_dict,
-        numbers=lambda: network_numbers(found),
-        figure=lambda: view("network_figures").degree_figure(found),
-    )
+
+    def numbers() -> Any:
+        for note in notes_on_table(found):
+            progress(f"note: {note}")
+        return network_numbers(found)
+
+    deliver(found, summarise_network(found), as_json, out, numbers=numbers)
 
 
 def register(app: Typer) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, progress, view
+from infodemic._cli.output import check_out, deliver, progress
 from infodemic._errors import InputError, suggestion
 from infodemic._files import write_text
 
@@ -23,13 +23,15 @@ def _items(texts: list[str] | None) -> dict[str, dict[str, float]] | None:
 
 
 def news(
-    item: Annotated[list[str] | None, Option(metavar="NAME:eta=10,w=0.2", help="An item: eta, p, q, w, u.")] = None,
+    item: Annotated[
+        list[str] | None, Option("--item", "--items", metavar="NAME:eta=10,w=0.2", help="An item: eta, p, q, w, u.")
+    ] = None,
     method: Annotated[str | None, Option(metavar="NAME", help="filippov, latched, tracking or branching.")] = None,
     until: o.Until = None,
     step: o.Step = None,
     times: o.Times = None,
     settings: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help=f"{', '.join(_SHARED)}.")] = None,
-    runs: Annotated[int | None, Option(metavar="R", help="How many random runs to make.")] = None,
+    runs: o.Runs = None,
     seed: o.Seed = None,
     epidemic: Annotated[str | None, Option(metavar="MODEL", help="Give this model with the items in it.")] = None,
     as_json: o.Json = False,
@@ -58,14 +60,13 @@ def news(
     check_out(out)
     result = process.news(_items(item), **running, **o.given(**values))
     deliver(
-        as_json=as_json,
-        out=out,
-        summary=summarise_news(result),
+        result,
+        summarise_news(result),
+        as_json,
+        out,
         plain=lambda: {
             **{name: axis.values for name, axis in result.coords.items()},
             "values": {name: array.values for name, array in result.data_vars.items()},
             **result.attrs,
         },
-        numbers=lambda: result,
-        figure=lambda: view("news_figure").news_figure(result),
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,8 @@ from infodemic._errors import InputError
 
 if TYPE_CHECKING:
     from infodemic._model import Model
+
+RANGE = "NAME=LOW:HIGH"
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in name, a .toml file or an SBML file.")]
 Settings = Annotated[
@@ -26,6 +29,9 @@ Until = Annotated[float | None, Option(metavar="T", help="The last time.")]
 Step = Annotated[float | None, Option(metavar="DT", help="The time between outputs.")]
 Times = Annotated[str | None, Option(metavar="A,B,C", help="The output times, in place of --until.")]
 Population = Annotated[float | None, Option(metavar="N", help="The people that a layer's initial total stands for.")]
+Method = Annotated[str, Option(metavar="NAME", help="ode, stochastic, tau-leap, network or mean-field.")]
+Runs = Annotated[int | None, Option(metavar="R", help="How many random runs to make.")]
+Moment = Annotated[float | None, Option("--time", metavar="T", help="Analyse the rates as they are at this time.")]
 Joint = Annotated[bool, Option("--joint", help="Track every combination of the layers.")]
 Rtol = Annotated[float | None, Option(help="Relative tolerance of a step.  [default: 1e-10]")]
 Atol = Annotated[float | None, Option(help="Absolute tolerance of a step.  [default: 1e-100]")]
@@ -68,6 +74,28 @@ def number_list(flag: str, text: str | None) -> list[float] | None:
     return None if text is None else [number(flag, part) for part in text.split(",")]
 
 
+def ranges(flag: str, texts: Iterable[str] | None) -> dict[str, tuple[float, float]]:
+    found = {}
+    for name, text in pairs(flag, texts, RANGE).items():
+        if text.count(":") != 1:
+            raise InputError(f"{flag} {name}={text}: write {RANGE}, two ends with no count.")
+        low, high = (number(f"{flag} {name}", end) for end in text.split(":"))
+        found[name] = low, high
+    return found
+
+
+def spaced(place: str, text: str, most: int) -> Any:
+    """The numbers of A,B,C or of LOW:HIGH:COUNT."""
+    import numpy as np
+
+    if ":" not in text:
+        return number_list(place, text)
+    parts = [number(place, part) for part in text.split(":")]
+    if len(parts) != 3 or not parts[2].is_integer() or not 1 <= parts[2] <= most:
+        raise InputError(f"{place}: write '{text}' as LOW:HIGH:COUNT, with a whole COUNT from 1 to {most:,}.")
+    return np.linspace(parts[0], parts[1], int(parts[2]))
+
+
 def names(texts: Iterable[str] | None) -> list[str] | None:
     """Names given by repeating an option, or with commas."""
     return None if texts is None else [name.strip() for text in texts for name in text.split(",") if name.strip()]
@@ -90,10 +118,16 @@ def load_model(name: str, settings: Iterable[str] | None) -> Model:
     from infodemic._catalog import load
 
     model, values = load(name), values_to_set(settings)
-    try:
+    with blamed_on("--set"):
         return model.with_values(**values)
+
+
+@contextmanager
+def blamed_on(flag: str) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
-        raise InputError(f"--set: {error}") from None
+        raise InputError(f"{flag}: {error}") from None
 
 
 def given(**options: Any) -> dict[str, Any]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib import import_module
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from infodemic._views.export import check_target, export, json_text
+import infodemic
+from infodemic._storage.tables import TABLES, ZARR, check_file
+from infodemic._views.export import FIGURES, export, json_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,29 +30,34 @@ def progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def new_folder(stem: str) -> Path:
-    return next(path for n in count(1) if not (path := Path(stem if n == 1 else f"{stem}-{n}")).exists())
-
-
-def check_out(out: Path | None) -> None:
+def check_out(out: Path | None, kinds: Collection[str] = (*TABLES, *FIGURES)) -> None:
     if out is not None:
-        check_target(out)
+        check_file(out, kinds)
+
+
+def is_flat(out: Path | None) -> bool:
+    """Whether the file holds one table, and not arrays with their own dimensions."""
+    return out is not None and out.suffix.lower() not in (".nc", ZARR)
 
 
 def deliver(
-    *,
-    as_json: bool,
-    out: Path | None,
+    result: Any,
     summary: str,
-    plain: Callable[[], Any],
-    numbers: Callable[[], xr.Dataset],
-    figure: Callable[[], Figure],
+    as_json: bool,
+    out: Path | None = None,
+    *,
+    numbers: Callable[[], xr.Dataset] | None = None,
+    plain: Callable[[], Any] | None = None,
+    figure: Callable[[], Figure] | None = None,
 ) -> None:
-    """Write the file, if one is wanted, and print the summary or the JSON."""
+    """Write the file, if one is wanted, and print the summary or the JSON.
+
+    By default the numbers are the result itself, the JSON is its `to_dict`, and the figure is that of `plot`.
+    """
     if out is not None:
-        export(out, numbers, figure, summary)
+        export(out, numbers or (lambda: result), figure or (lambda: infodemic.plot(result)), summary)
         progress(f"wrote {out}")
     if as_json:
-        print_json(plain())
+        print_json(plain() if plain else result.to_dict() if hasattr(result, "to_dict") else result)
     else:
         print(summary)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, print_json, progress, view
+from infodemic._cli.output import check_out, deliver, progress, view
 
 Posts = Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, JSON Lines, Excel or Parquet.")]
 Stored = Annotated[Path, Option("--classifier", metavar="DIR", help="The folder that `posts train` wrote.")]
@@ -21,13 +21,6 @@ def _call(name: str, arguments: dict[str, Any], **changed: Any) -> Any:
     """The function of a command's name, with the command's own arguments."""
     options = {key: value for key, value in arguments.items() if key not in ("as_json", "seed")} | changed
     return getattr(import_module("infodemic.posts"), name)(**o.given(**options))
-
-
-def _report(result: Any, as_json: bool, summary: str) -> None:
-    if as_json:
-        print_json(result)
-    else:
-        print(summary)
 
 
 def train(
@@ -53,7 +46,7 @@ def train(
     labels = {"misinformation": o.names(misinformation), "reliable": o.names(reliable)}
     about = _call("train", arguments, **labels, rng=seed, progress=progress).about
     progress(f"wrote {out}")
-    _report(about, as_json, view("posts_text").summarise_classifier(about))
+    deliver(about, view("posts_text").summarise_classifier(about), as_json)
 
 
 def score(
@@ -73,7 +66,7 @@ def score(
     result = _call(
         "score", locals(), misinformation=o.names(misinformation), reliable=o.names(reliable), progress=progress
     )
-    _report(result, as_json, view("posts_text").summarise_score(result))
+    deliver(result, view("posts_text").summarise_score(result), as_json)
 
 
 def classify(
@@ -89,7 +82,7 @@ def classify(
     """Add the column p_misinformation to a file of posts."""
     counts = _call("classify", locals(), progress=progress)
     progress(f"wrote {out}")
-    _report(counts, as_json, view("posts_text").summarise_classified(counts))
+    deliver(counts, view("posts_text").summarise_classified(counts), as_json)
 
 
 def share(
@@ -117,12 +110,11 @@ def share(
     check_out(out)
     result = _call("share", locals(), out=None, where=o.pairs("--where", where, "COLUMN=VALUE"), progress=progress)
     deliver(
-        as_json=as_json,
-        out=out,
-        summary=view("posts_text").summarise_share(result),
-        plain=result.to_dict,
+        result,
+        view("posts_text").summarise_share(result),
+        as_json,
+        out,
         numbers=lambda: view("posts_text").share_numbers(result),
-        figure=lambda: view("posts_figures").share_figure(result),
     )
 
 
@@ -146,10 +138,10 @@ def cascade(
     check_out(out)
     curve = _call("cascade", locals(), out=None)
     deliver(
-        as_json=as_json,
-        out=out,
-        summary=view("posts_text").summarise_cascade(curve),
-        plain=curve.to_dict,
+        curve,
+        view("posts_text").summarise_cascade(curve),
+        as_json,
+        out,
         numbers=lambda: view("posts_text").cascade_numbers(curve),
         figure=lambda: view("posts_figures").cascade_figure(curve),
     )

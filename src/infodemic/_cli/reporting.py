@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import infodemic
-from infodemic._cli import comparing
 from infodemic._cli import options as o
-from infodemic._cli.analysing import Moment, _ranges
-from infodemic._cli.output import new_folder, print_json, progress
+from infodemic._cli import subjects as s
+from infodemic._cli.output import print_json, progress
+from infodemic._files import unused
 
 
 def report(
@@ -19,11 +19,11 @@ def report(
     vary: Annotated[
         list[str] | None, Option(metavar="NAME=LOW:HIGH", help="The bifurcation diagram's parameter; give one or two.")
     ] = None,
-    until: comparing.Until = None,
-    scenario: Annotated[list[str] | None, Option(metavar="'NAME: CHANGE'", help="A scenario, as in compare.")] = None,
-    scenarios: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of scenarios.")] = None,
+    until: s.Until = None,
+    scenario: s.Scenario = None,
+    scenarios: s.ScenarioFile = None,
     population: o.Population = None,
-    time: Moment = None,
+    time: o.Moment = None,
     as_json: o.Json = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="The .html file.  [default: a new file here]")] = None,
 ) -> None:
@@ -35,9 +35,9 @@ def report(
     subject = model if fitted else o.load_model(model, settings)
     path = infodemic.report(
         subject,
-        vary=_ranges("--vary", vary) or None,
+        vary=o.ranges("--vary", vary) or None,
         until=until if fitted or until is None else o.number("--until", until),
-        scenarios=comparing._scenarios(scenario, scenarios) or None,
+        scenarios=s.scenarios(scenario, scenarios) or None,
         population=population,
         time=time,
         out=out,
@@ -55,7 +55,7 @@ def demo(seed: o.Seed = 1, as_json: o.Json = False, out: o.Folder = None) -> Non
     from infodemic._views.fit_text import summarise_fit
     from infodemic._views.scenario_blocks import scenario_findings
 
-    out = out or new_folder("infodemic-demo")
+    out = out or unused("infodemic-demo")
     progress("Making synthetic data and fitting it. The first run also compiles the engine, once.")
     result = infodemic.demo(out=out, rng=seed)
     if as_json:

@@ -11,9 +11,9 @@ from infodemic._cli import networks as n
 from infodemic._cli import options as o
 from infodemic._cli.cluster import Cluster, tell_of_resuming
 from infodemic._cli.news import news
-from infodemic._cli.output import deliver, progress, view
+from infodemic._cli.output import check_out, deliver, is_flat, progress, view
 from infodemic._errors import InputError
-from infodemic._views.export import FIGURES, RUN_KINDS, check_target
+from infodemic._views.export import FIGURES, RUN_KINDS
 
 Out = Annotated[
     Path | None, Option(metavar="FILE", help="Write .csv, .parquet, .nc, .zarr, .png, .svg, .pdf or .html.")
@@ -29,10 +29,10 @@ def simulate(
     step: o.Step = None,
     times: o.Times = None,
     settings: o.Settings = None,
-    method: Annotated[str, Option(metavar="NAME", help="ode, stochastic, tau-leap, network or mean-field.")] = "ode",
+    method: o.Method = "ode",
     population: o.Population = None,
     joint: o.Joint = False,
-    runs: Annotated[int | None, Option(metavar="R", help="How many random runs to make.")] = None,
+    runs: o.Runs = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
     max_events: Annotated[float | None, Option(metavar="N", help="The limit of a random run.  [default: 2e8]")] = None,
@@ -53,8 +53,7 @@ def simulate(
     """Run a model through time."""
     from infodemic._views.run_text import run_numbers, run_plain, summarise_run
 
-    if out is not None:
-        check_target(out, RUN_KINDS)
+    check_out(out, RUN_KINDS)
     loaded = o.load_model(model, settings)
     run = infodemic.simulate(
         loaded,
@@ -79,25 +78,14 @@ def simulate(
         executor=cluster,
     )
     deliver(
-        as_json=as_json,
-        out=out,
-        summary=summarise_run(loaded, run),
+        run,
+        summarise_run(loaded, run),
+        as_json,
+        out,
+        numbers=lambda: run_numbers(run, flat=is_flat(out)),
         plain=lambda: run_plain(loaded, run),
-        numbers=lambda: run_numbers(run, flat=out is not None and out.suffix.lower() not in (".nc", ".zarr")),
         figure=lambda: view("run_figures").time_course(loaded, run),
     )
-
-
-def _axis(name: str, text: str) -> Any:
-    import numpy as np
-
-    place = f"--vary {name}"
-    if ":" not in text:
-        return o.number_list(place, text)
-    parts = [o.number(place, part) for part in text.split(":")]
-    if len(parts) != 3 or not parts[2].is_integer() or not 1 <= parts[2] <= _MOST_VALUES:
-        raise InputError(f"{place}={text}: write NAME=LOW:HIGH:COUNT, with a whole COUNT from 1 to {_MOST_VALUES:,}.")
-    return np.linspace(parts[0], parts[1], int(parts[2]))
 
 
 def _thinned(grid: Any) -> Any:
@@ -136,14 +124,15 @@ def sweep(
     """Run a model at every point of a grid of values."""
     from infodemic._views.run_text import summarise_sweep
 
+    check_out(out, RUN_KINDS)
     if out is not None:
-        check_target(out, RUN_KINDS)
         tell_of_resuming(out)
     table = out if out is not None and out.suffix.lower() not in FIGURES else None
     loaded = o.load_model(model, settings)
+    axes = o.pairs("--vary", vary, "NAME=LOW:HIGH:COUNT")
     grid = infodemic.sweep(
         loaded,
-        vary={name: _axis(name, text) for name, text in o.pairs("--vary", vary, "NAME=LOW:HIGH:COUNT").items()},
+        vary={name: o.spaced(f"--vary {name}", text, _MOST_VALUES) for name, text in axes.items()},
         until=until,
         step=step,
         times=o.number_list("--times", times),
@@ -162,15 +151,15 @@ def sweep(
         raise InputError(f"{table} is written, but is too large to print as JSON. Open it with infodemic.load_result.")
     thinned = _thinned(grid)
     deliver(
-        as_json=as_json,
-        out=None if table else out,
-        summary=summarise_sweep(loaded, thinned) + ("" if thinned is grid else _thinning_note(grid)),
+        grid,
+        summarise_sweep(loaded, thinned) + ("" if thinned is grid else _thinning_note(grid)),
+        as_json,
+        None if table else out,
         plain=lambda: {
             "dims": grid[loaded.states[0]].dims,
             "coords": {name: axis.values for name, axis in grid.coords.items()},
             "values": {name: values.values for name, values in grid.data_vars.items()},
         },
-        numbers=lambda: grid,
         figure=lambda: view("run_figures").sweep_figure(loaded, grid),
     )
 

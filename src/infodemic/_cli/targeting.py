@@ -7,7 +7,8 @@ from typer import Option
 import infodemic
 from infodemic._cli import networks as n
 from infodemic._cli import options as o
-from infodemic._cli.output import check_out, deliver, view
+from infodemic._cli import subjects as s
+from infodemic._cli.output import check_out, deliver, is_flat, view
 from infodemic._errors import InputError
 
 
@@ -20,14 +21,20 @@ def target(
         str | None, Option(metavar="COMPARTMENT", help="Where the chosen begin.  [default: immune]")
     ] = None,
     strategy: Annotated[
-        list[str] | None, Option(metavar="NAME", help="random, degree, acquaintance or eigenvector.  [default: all]")
+        list[str] | None,
+        Option(
+            "--strategy",
+            "--strategies",
+            metavar="NAME",
+            help="random, degree, acquaintance or eigenvector.  [default: all]",
+        ),
     ] = None,
-    contagion: Annotated[str | None, Option(metavar="NAME", help="Whose infections to count.")] = None,
+    contagion: s.Contagion = None,
     settings: o.Settings = None,
     directed: n.Directed = False,
     unweighted: n.Unweighted = False,
     start: n.Start = None,
-    runs: Annotated[int | None, Option(metavar="R", help="Random runs of each strategy.  [default: 200]")] = None,
+    runs: s.Runs = None,
     seed: o.Seed = None,
     workers: o.Workers = None,
     as_json: o.Json = False,
@@ -51,10 +58,9 @@ def target(
     )
     text = view("targeting_text")
     deliver(
-        as_json=as_json,
-        out=out,
-        summary=text.summarise_targeting(result),
-        plain=result.to_dict,
-        numbers=lambda: text.targeting_numbers(result, flat=out is not None and out.suffix.lower() != ".nc"),
-        figure=lambda: view("targeting_figures").targeting_figure(result),
+        result,
+        text.summarise_targeting(result),
+        as_json,
+        out,
+        numbers=lambda: text.targeting_numbers(result, flat=is_flat(out)),
     )

@@ -6,21 +6,15 @@ A task is called as `task(item, interrupted)`. To leave the process it must pick
 import os
 import pickle
 import sys
-import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
-from infodemic._engine.integrator import thread_count
 from infodemic._errors import ComputationError, InputError
+from infodemic._threads import T, Task, in_order, in_threads, thread_count
 from infodemic._version import __version__
 
-T = TypeVar("T")
-Task = Callable[[Any, Callable[[], bool]], T]
-
-_AHEAD = 4  # batches under way for each thread, which bounds the memory that results take
 _BATCHES_PER_THREAD = 16
 
 
@@ -36,35 +30,7 @@ class Crew:
 
     def map(self, task: Task[T], items: Sequence[Any], together: int = 1) -> Iterator[T]:
         """The results in order. Up to `together` items may travel to a worker as one batch."""
-        stop = threading.Event()
-        if min(self.threads, len(items)) <= 1:
-            yield from (task(item, stop.is_set) for item in items)
-            return
-        pool = ThreadPoolExecutor(self.threads)
-        try:
-            yield from self._in_order(pool.submit(task, item, stop.is_set) for item in items)
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)
-
-    def _in_order(self, futures: Iterable[Any]) -> Iterator[Any]:
-        """Taking a future from `futures` is what starts it."""
-        started: deque[Any] = deque()
-        try:
-            for future in futures:
-                started.append(future)
-                while len(started) >= _AHEAD * self.size():
-                    yield self._result(started[0])
-                    started.popleft()
-            while started:
-                yield self._result(started[0])
-                started.popleft()
-        finally:
-            for future in started:
-                future.cancel()
-
-    def _result(self, future: Any) -> Any:
-        return future.result()
+        return in_threads(task, items, self.threads)
 
 
 class Pool(Crew):
@@ -81,8 +47,12 @@ class Pool(Crew):
         with self._failures():
             parcel = self._sent(pickle.dumps(task))
             batches = (items[first : first + step] for first in range(0, len(items), step))
-            for results in self._in_order(self._submit(perform, __version__, parcel, batch) for batch in batches):
+            futures = (self._submit(perform, __version__, parcel, batch) for batch in batches)
+            for results in in_order(futures, self.size, self._result):
                 yield from results
+
+    def _result(self, future: Any) -> Any:
+        return future.result()
 
     def _sent(self, parcel: bytes) -> Any:
         return parcel

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._arguments import whole
 from infodemic._catalog import ModelLike, _built_in, load
 from infodemic._errors import InputError, listing
 from infodemic._inference.clock import Clock, read_limit, seconds_in
@@ -18,7 +19,6 @@ from infodemic._inference.draws import Draws, draws_of
 from infodemic._inference.result import Fit
 from infodemic._model.checks import POPULATION
 from infodemic._model.model import Model
-from infodemic._simulation.ensemble import whole
 from infodemic._simulation.options import with_population
 
 SubjectLike = ModelLike | Fit

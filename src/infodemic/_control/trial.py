@@ -8,7 +8,7 @@ import numpy as np
 from infodemic._control.burden import LOAD, NEW, Burden
 from infodemic._control.strategies import Order
 from infodemic._control.variants import observing, with_parts
-from infodemic._engine.integrator import Array, in_threads
+from infodemic._engine.integrator import Array
 from infodemic._engine.processes.local import WHOLE, LocalModel
 from infodemic._engine.processes.network import NodeProcess
 from infodemic._engine.processes.process import unit
@@ -16,8 +16,9 @@ from infodemic._errors import ComputationError
 from infodemic._model.model import Model
 from infodemic._model.parts import Table
 from infodemic._simulation.ensemble import Ensemble, observe
-from infodemic._simulation.on_network import _graphs, _groups, _networks
+from infodemic._simulation.on_network import compiled_graphs, layer_networks, node_groups
 from infodemic._simulation.people import layer_total
+from infodemic._threads import in_threads
 
 _IMMUNE = "target:immune"
 
@@ -47,7 +48,7 @@ class Trial:
         model = observing(model if into else _with_immune(model, burden.layer), {NEW: burden.new, LOAD: burden.load})
         self.model, self.ensemble = model, ensemble
         self.local = LocalModel(model, "network", model._values({}))
-        networks, self.notes = _networks(self.local, network, ensemble.seed)
+        networks, self.notes = layer_networks(self.local, network, ensemble.seed)
         layer, names = model._layer_of[into or _IMMUNE], list(model._layer_of)
         self.ranked, self.row, self.into = (
             networks[layer],
@@ -59,8 +60,8 @@ class Trial:
         self.values = model._equations.values(model, {}, size) | {WHOLE: size}
         self.values |= {unit(name): layer_total(model, own) / size for name, own in model._layer_of.items()}
         self.person = layer_total(model, burden.layer) / size
-        self.graphs, weight_units = _graphs(self.local, networks, self.values, start)
-        self.groups = _groups(networks, None)[0]
+        self.graphs, weight_units = compiled_graphs(self.local, networks, self.values, start)
+        self.groups = node_groups(networks, None)[0]
         self.process = NodeProcess(self.local, self.values, weight_units, times, False)
 
     def chance(self, run: int, purpose: int) -> np.random.Generator:

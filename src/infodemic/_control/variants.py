@@ -17,8 +17,7 @@ def read_expression(model: Model, text: str, place: str, *, counts: bool = False
     checker, formulas = Checker(model, lambda _: place), model._formulas
     named = {**formulas.definitions, **(formulas.observables if counts else {})}
     checker.meanings |= {symbol(name): expr for name, expr in named.items()}
-    checker.known += named
-    checker.known_set |= named.keys()
+    checker.known |= dict.fromkeys(named)
     return checker.expand(("observables" if counts else "flows",), text)
 
 

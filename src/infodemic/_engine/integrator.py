@@ -1,13 +1,9 @@
-"""The engine's one entrance for differential equations: many runs of one model, on any number of threads."""
+"""The engine's one entrance for differential equations: many runs of one model."""
 
 import math
-import os
-import threading
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +25,6 @@ ATOL = 1e-100  # small states decide when a wave returns, so by default only rel
 
 Array = NDArray[np.float64]
 Steps = Sequence[tuple[float, Any]]
-T = TypeVar("T")
 
 _MOST_VARIANTS = 12
 
@@ -180,26 +175,3 @@ def _variant(program: Program, how: int, index: int, values: Mapping[str, float]
     if how == layout.CHATTER and system.declared_guards[index] not in recipe.sliding:
         return replace(recipe, sliding=(*recipe.sliding, system.declared_guards[index]))
     return None
-
-
-def thread_count(workers: int | None) -> int:
-    if workers is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or not 1 <= workers <= 1024:
-        raise InputError(f"workers is {workers!r}. Choose a whole number from 1 to 1024, or leave it out.")
-    return int(workers)
-
-
-def in_threads(task: Callable[[Any, Callable[[], bool]], T], items: Sequence[Any], workers: int | None) -> Iterator[T]:
-    """`task(item, interrupted)` for each item, in order. Ctrl-C makes `interrupted()` true for all of them."""
-    stop = threading.Event()
-    threads = min(thread_count(workers), len(items))
-    if threads <= 1:
-        yield from (task(item, stop.is_set) for item in items)
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield from pool.map(lambda item: task(item, stop.is_set), items)
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)

@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from infodemic._arguments import seed_of, whole
 from infodemic._cluster.crew import crew
-from infodemic._engine.integrator import Array, thread_count
+from infodemic._engine.integrator import Array
 from infodemic._engine.loops.layout import ALL_EVENTS, RUN, Batch
 from infodemic._engine.processes.process import count, unit
 from infodemic._engine.processes.running import Machine
@@ -18,26 +18,12 @@ from infodemic._model.algebra import evaluate
 from infodemic._model.expression import Expr
 from infodemic._model.model import Model
 from infodemic._simulation.options import check_size
+from infodemic._threads import thread_count
 
 MAX_EVENTS = 200_000_000
 MAX_RUNS = 100_000_000
 _VALUES_PER_CHUNK = 1_000_000
 _LEAST_CLUSTER = 8  # threads
-
-
-def whole(name: str, value: Any, most: float) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 1 <= float(value) <= most or value % 1:
-        raise InputError(f"{name} is {value!r}. Choose a whole number from 1 to {most:,.0f}.")
-    return int(float(value))
-
-
-def seed_of(rng: Any) -> int:
-    """One number that repeats the result when it is given as `rng`."""
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(f"rng is {rng!r}. Give a whole number from 0, or a numpy.random.Generator.") from None
-    return int(rng) if isinstance(rng, int | np.integer) and rng < 2**63 else int(generator.integers(2**63))
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import xarray as xr
 from infodemic._cluster.journal import Journal, damaged
 from infodemic._errors import InputError
 from infodemic._files import write_text, writing
-from infodemic._simulation import zarr_store
 from infodemic._simulation.grid import Chunk, Grid
+from infodemic._storage import zarr_store
 
 VALUES_PER_SLAB = 8_000_000
 

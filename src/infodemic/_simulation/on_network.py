@@ -81,12 +81,12 @@ def solve(
     if discrete and (times % 1).any():
         raise InputError(f"a discrete run has whole times, and not {times[times % 1 > 0][0]:g}. Give a whole step.")
     local = LocalModel(model, "network", model._values({}))
-    networks, notes = _networks(local, network, ensemble.seed)
+    networks, notes = layer_networks(local, network, ensemble.seed)
     labels = next(iter(networks.values())).labels
     values = model._equations.values(model, {}, population or len(labels)) | {WHOLE: len(labels)}
     values |= {unit(name): layer_total(model, layer) / len(labels) for name, layer in model._layer_of.items()}
-    graphs, weight_units = _graphs(local, networks, values, start)
-    groups, keys = _groups(networks, by)
+    graphs, weight_units = compiled_graphs(local, networks, values, start)
+    groups, keys = node_groups(networks, by)
     shape = (len(times) if by else 0, len(model._layer_of), len(keys))
     check_size([*shape, 2 + min(ensemble.workers, ensemble.runs)], f"Ask for fewer times, or leave out by='{by}'.")
     runner = _OnNodes(model, values, times, discrete, _Nodes(graphs, weight_units, labels, groups, shape), local)
@@ -113,7 +113,7 @@ def _plain_nodes(nodes: Any) -> Any:
     return nodes.tolist() if hasattr(nodes, "tolist") else list(nodes) if isinstance(nodes, Collection) else str(nodes)
 
 
-def _networks(local: LocalModel, given: Any, seed: int) -> tuple[dict[str, Network], list[str]]:
+def layer_networks(local: LocalModel, given: Any, seed: int) -> tuple[dict[str, Network], list[str]]:
     """A network for every layer. One with no contacts and no network borrows the first, for its degrees."""
     layers = list(local.model.layers)
     rng = np.random.default_rng([seed, 1])
@@ -131,7 +131,7 @@ def _networks(local: LocalModel, given: Any, seed: int) -> tuple[dict[str, Netwo
     return {layer: networks.get(layer) or next(iter(networks.values())) for layer in layers}, notes
 
 
-def _graphs(
+def compiled_graphs(
     local: LocalModel, networks: Mapping[str, Network], values: Mapping[str, Any], start: Mapping[str, Any] | None
 ) -> tuple[Graphs, dict[str, float]]:
     """The arrays of the compiled loop, and what a weight of 1 in them stands for in each layer."""
@@ -160,7 +160,7 @@ def _graphs(
     return graphs, {layer: units[id(network)] for layer, network in networks.items()}
 
 
-def _groups(networks: Mapping[str, Network], by: str | None) -> tuple[np.ndarray, np.ndarray]:
+def node_groups(networks: Mapping[str, Network], by: str | None) -> tuple[np.ndarray, np.ndarray]:
     """The group of each node in each layer, and the groups' labels."""
     labels = next(iter(networks.values())).labels
     if by == "degree":

@@ -13,14 +13,15 @@ from numpy.typing import ArrayLike
 from infodemic._catalog import ModelLike, load
 from infodemic._cluster.crew import Crew, crew
 from infodemic._cluster.journal import Journal
-from infodemic._engine.integrator import ATOL, RTOL, Array, in_threads
+from infodemic._engine.integrator import ATOL, RTOL, Array
 from infodemic._errors import InputError, warn
 from infodemic._model.model import Model, unknown_value
 from infodemic._simulation.gathering import InMemory, InZarr
 from infodemic._simulation.grid import Grid
 from infodemic._simulation.ode import reported
 from infodemic._simulation.options import check_size, numbers, output_times, positive, with_population
-from infodemic._simulation.tables import TABLES, ZARR, check_file, write_numbers
+from infodemic._storage.tables import TABLES, ZARR, check_file, write_numbers
+from infodemic._threads import in_threads
 
 _RUNS_HELD = 64  # at least, on their way to a Zarr store
 

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
+from infodemic._arguments import seed_of
 from infodemic._catalog import load
 from infodemic._data import Series
+from infodemic._files import check_folder
 from infodemic._inference.result import Fit
 from infodemic._simulation.simulate import simulate
-from infodemic._studies.fit import fit, seed_from
-from infodemic._studies.folder import check_folder, write_fit
+from infodemic._studies.fit import fit
+from infodemic._studies.folder import write_fit
 
 TRUTH = {"beta": 0.22, "effect": 1.5, "I": 3e-5, "M": 0.04, "spread": 0.11, "alarm": 8.0, "debunking": 0.06}
 TITLE = "coupled-seirs fitted to synthetic data"
@@ -41,7 +43,7 @@ def demo(*, out: str | os.PathLike[str] | None = None, rng: Any = 1) -> Fit:
     """Fit `coupled-seirs` to synthetic cases and misinformation that the same model made."""
     if out is not None:
         check_folder(Path(out))
-    seed = seed_from(rng)
+    seed = seed_of(rng)
     data = synthetic_data(np.random.default_rng(seed))
     result = fit("coupled-seirs", data=data, estimate=list(TRUTH), population=_POPULATION, rng=seed)
     if out is not None:

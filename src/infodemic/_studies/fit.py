@@ -3,25 +3,17 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from infodemic._arguments import seed_of
 from infodemic._catalog import ModelLike
-from infodemic._engine.integrator import thread_count
+from infodemic._files import check_folder
 from infodemic._inference.maximum_likelihood import maximum_likelihood
 from infodemic._inference.result import Fit
-from infodemic._studies.folder import check_folder, write_fit
+from infodemic._studies.folder import write_fit
 from infodemic._studies.study_file import requested_study
-
-
-def seed_from(rng: Any) -> int | None:
-    """A whole number that a study file can hold."""
-    if rng is None or isinstance(rng, Integral):
-        return None if rng is None else int(rng)
-    return int(np.random.default_rng(rng).integers(2**31))
+from infodemic._threads import thread_count
 
 
 def fit(
@@ -66,7 +58,7 @@ def fit(
         "every": every,
         "drift": drift,
         "starts": starts,
-        "seed": seed_from(rng),
+        "seed": None if rng is None else seed_of(rng),
         "posterior": posterior,
         "prior": prior,
         "steps": steps,

@@ -1,6 +1,5 @@
 """The files that a fit leaves."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,23 +11,15 @@ from infodemic._files import EARLIER, write_together
 from infodemic._inference.result import Fit
 from infodemic._inference.stored import MANIFEST, POSTERIOR, archived, checksum, holds_fit, listed_files
 from infodemic._inference.study import Source
+from infodemic._storage.tables import inert
 from infodemic._studies.fit_report import fit_page
 from infodemic._studies.study_file import study_text
-from infodemic._views.export import inert, json_text
+from infodemic._views.export import json_text
 from infodemic._views.fit_figure import fit_figure
 from infodemic._views.fit_profiles import profile_figure
 from infodemic._views.style import render
 
 _OPTIONAL = ("derived.csv", "profiles.png", "report.html", POSTERIOR)
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse before the work what could not be written after it."""
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.exists(path))  # noqa: PTH110
-    if not nearest.is_dir():
-        raise InputError(f"{nearest}: this is a file, and a fit writes a folder. Choose another --out.")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest}: cannot write here. Choose another --out.")
 
 
 def _csv(table: pd.DataFrame) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from infodemic._arguments import seed_of, whole
 from infodemic._catalog import ModelLike
 from infodemic._cluster.journal import Journal, saved_settings
 from infodemic._errors import InputError, listing, warn
@@ -16,12 +17,11 @@ from infodemic._inference.forecasting.evaluation import by_region, ratio, score_
 from infodemic._inference.forecasting.reports import SATURDAY, WEEK
 from infodemic._inference.forecasting.results import Backtest, Forecast, hub_table, weeks_seen
 from infodemic._inference.forecasting.scores import HUB_LEVELS, LEAST_ORIGINS, wis
-from infodemic._model.entry import Entry
-from infodemic._studies.fit import seed_from
+from infodemic._storage.tables import TABLES, check_file
 from infodemic._studies.passes import Pass, run_passes, settings_of
 from infodemic._studies.regions import Region, read_regions
-from infodemic._studies.study_file import read_study_file, whole_number
-from infodemic._views.export import check_target
+from infodemic._studies.study_file import read_study_file
+from infodemic._views.export import FIGURES
 from infodemic._views.forecast_files import write_forecast
 
 MAX_WEEKS = 52
@@ -53,9 +53,10 @@ def forecast(
     `out` is one or more files: tables or a fan chart, by extension.
     """
     chosen, files = _levels(levels), _files(out)
-    given = {"data": data, "estimate": estimate, "varying": varying, "from": from_, "to": to, "seed": seed_from(rng)}
+    seed = None if rng is None else seed_of(rng)
+    given = {"data": data, "estimate": estimate, "varying": varying, "from": from_, "to": to, "seed": seed}
     regions = read_regions(model, given, region, population, target)
-    passes = run_passes([(one, [one.last_day()]) for one in regions], _weeks(weeks), workers)
+    passes = run_passes([(one, [one.last_day()]) for one in regions], whole("weeks", weeks, MAX_WEEKS), workers)
     seen = [weeks_seen(one.source, one.place, one.outlooks[0].ends[0] - WEEK) for one in passes]
     return _delivered(Forecast(**_common(regions[0], passes, chosen, seen, [])), files)
 
@@ -90,7 +91,7 @@ def backtest(
     regions = read_regions(model, given, region, population, target)
     tasks = [(one, _origins(one, from_, to)) for one in regions]
     tasks += [(one.without_signals(), origins) for one, origins in tasks if len(one.data) > 1]
-    weeks = _weeks(weeks)
+    weeks = whole("weeks", weeks, MAX_WEEKS)
     with Journal(files[0], settings_of(tasks, weeks)) if files else nullcontext() as journal:
         both = run_passes(tasks, weeks, workers, executor, journal)
         try:
@@ -105,13 +106,9 @@ def backtest(
 def _seed(model: ModelLike, rng: Any, files: Sequence[Path]) -> int | None:
     """A backtest that was given no seed resumes with the one that it drew."""
     if rng is not None or not files or not (saved := saved_settings(files[0])):
-        return seed_from(rng)
+        return None if rng is None else seed_of(rng)
     study = read_study_file(model)
     return None if study and "seed" in study.value else saved.get("seed")
-
-
-def _weeks(weeks: int) -> int:
-    return whole_number(Entry(weeks, ("weeks",)), 1, MAX_WEEKS)
 
 
 def _scored(regions: Sequence[Region], both: Sequence[Pass], chosen: Sequence[float]) -> Backtest:
@@ -156,7 +153,7 @@ def _levels(levels: Any) -> Sequence[float]:
 def _files(out: Out) -> list[Path]:
     files = [Path(out)] if isinstance(out, str | os.PathLike) else [Path(path) for path in out or ()]
     for path in files:
-        check_target(path)
+        check_file(path, (*TABLES, *FIGURES))
     return files
 
 

@@ -3,17 +3,16 @@
 import os
 import re
 from collections.abc import Mapping
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from infodemic._catalog import ModelLike, load, models
 from infodemic._errors import InputError, listing
-from infodemic._files import write_text
+from infodemic._files import unused, write_text
 from infodemic._inference.result import Fit
 from infodemic._inference.stored import MANIFEST
+from infodemic._storage.tables import check_file
 from infodemic._studies.study_file import read_study_file
-from infodemic._views.export import check_target
 
 
 def report(
@@ -34,7 +33,7 @@ def report(
     take too long, says why in its place.
     """
     if out is not None:
-        check_target(Path(out), [".html"])
+        check_file(Path(out), [".html"])
     if is_about_a_fit(model):
         from infodemic._studies.fit_report import fit_page
 
@@ -50,7 +49,8 @@ def report(
         loaded = load(model)
         name = loaded.name
         text = model_page(loaded, until=until, vary=vary, population=population, time=time, scenarios=scenarios)
-    path = _new_file(name) if out is None else Path(out)
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80]
+    path = unused(f"{stem}-report", ".html") if out is None else Path(out)
     write_text(path, text)
     return path
 
@@ -81,8 +81,3 @@ def _fit(source: ModelLike | Fit) -> Fit:
         return source
     assert isinstance(source, str | os.PathLike)
     return load_result(source) if Path(source).is_dir() else fit(source)
-
-
-def _new_file(name: str) -> Path:
-    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80] + "-report"
-    return next(path for n in count(1) if not (path := Path(f"{stem}{f'-{n}' * (n > 1)}.html")).exists())

@@ -11,8 +11,8 @@ from infodemic._cluster.journal import SETTINGS, journal_folder
 from infodemic._errors import InputError
 from infodemic._inference.stored import ARCHIVE, MANIFEST, holds_fit, read_fit
 from infodemic._simulation.options import RESULT_FORMAT
-from infodemic._simulation.tables import ZARR, is_zarr
-from infodemic._simulation.zarr_store import open_zarr
+from infodemic._storage.tables import ZARR, is_zarr
+from infodemic._storage.zarr_store import open_zarr
 
 _CLASSIFIER = "classifier.json"
 _KINDS = "Give the folder of a fit or a classifier, or the .nc or .zarr of a sweep or a run."

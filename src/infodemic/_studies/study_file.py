@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from infodemic._arguments import seed_of
 from infodemic._catalog import load
 from infodemic._data.sources import PUBLIC_SOURCES
 from infodemic._inference.study import Source, Study
@@ -75,7 +76,7 @@ def _positive(entry: Entry) -> float | None:
     return None if entry.value is None else entry.positive()
 
 
-def whole_number(entry: Entry, low: int, high: int) -> int:
+def _whole(entry: Entry, low: int, high: int) -> int:
     if isinstance(entry.value, bool) or not isinstance(entry.value, int | np.integer) or not low <= entry.value <= high:
         raise entry.wrong(f"a whole number from {low} to {high}")
     return int(entry.value)
@@ -104,7 +105,7 @@ def study_from(root: Entry) -> Study:
     return Study(
         model=model,
         data={name: _source(entry, root.child("region")) for name, entry in series},
-        seed=whole_number(root.child("seed", int(np.random.default_rng().integers(2**31))), 0, 2**63 - 1),
+        seed=_whole(root.child("seed", seed_of(None)), 0, 2**63 - 1),
         estimate=_names(root.child("estimate")),
         varying=_names(root.child("varying")),
         population=_positive(root.child("population")),
@@ -112,10 +113,10 @@ def study_from(root: Entry) -> Study:
         to=root.value.get("to"),
         every=_positive(root.child("every")),
         drift=_positive(root.child("drift")),
-        starts=whole_number(root.child("starts", Study.starts), 1, MAX_STARTS),
+        starts=_whole(root.child("starts", Study.starts), 1, MAX_STARTS),
         posterior=sampled,
         prior={name: entry.text() for name, entry in root.child("prior", {}).children()},
-        steps=whole_number(root.child("steps", Study.steps), 250, MAX_STEPS),
+        steps=_whole(root.child("steps", Study.steps), 250, MAX_STEPS),
     )
 
 

@@ -18,7 +18,7 @@ from infodemic._posts import storage
 from infodemic._posts.applying import classified
 from infodemic._posts.likeness import Likeness
 from infodemic._posts.scores import THRESHOLD
-from infodemic._views.export import check_target, inert
+from infodemic._storage.tables import check_file, inert
 
 COLUMN = "p_misinformation"
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
@@ -47,7 +47,7 @@ def classify(
     """
     path = None if out is None else Path(out).expanduser()
     if path:
-        check_target(path, _SEPARATORS)
+        check_file(path, _SEPARATORS)
     model = storage.load(classifier)
     posts = open_posts(source, {*TITLES, text}, separator=separator, encoding=encoding, sheet=sheet)
     if path and path.exists() and isinstance(source, str | os.PathLike) and path.samefile(posts.name):

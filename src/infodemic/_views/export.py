@@ -5,15 +5,12 @@ from __future__ import annotations
 import html
 import json
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from infodemic._files import atomic, write_text
-from infodemic._simulation.tables import TABLES as TABLES
-from infodemic._simulation.tables import ZARR, check_file
-from infodemic._simulation.tables import inert as inert
-from infodemic._simulation.tables import write_numbers as write_numbers
+from infodemic._storage.tables import TABLES, ZARR, check_file, write_numbers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -23,14 +20,9 @@ FIGURES = (".png", ".svg", ".pdf", ".html")
 RUN_KINDS = (*TABLES, ZARR, *FIGURES)
 
 
-def check_target(path: Path, kinds: Collection[str] = (*TABLES, *FIGURES)) -> None:
-    """Refuse before the work what could not be written after it."""
-    check_file(path, kinds)
-
-
 def export(path: Path, numbers: Callable[[], xr.Dataset], figure: Callable[[], Figure], summary: str = "") -> None:
     """Only the one of `numbers` and `figure` that the extension needs is called."""
-    check_target(path, RUN_KINDS)
+    check_file(path, RUN_KINDS)
     if path.suffix.lower() not in FIGURES:
         write_numbers(path, numbers())
     else:

@@ -6,7 +6,8 @@ import pandas as pd
 
 from infodemic._files import atomic, write_text
 from infodemic._inference.forecasting.results import FORMAT, Forecast
-from infodemic._views.export import FIGURES, inert, write_figure, write_numbers
+from infodemic._storage.tables import inert, write_numbers
+from infodemic._views.export import FIGURES, write_figure
 from infodemic._views.forecast_text import summarise_forecast
 
 

@@ -14,8 +14,9 @@ from infodemic._model.model import Model
 from infodemic._model.parser import parse
 from infodemic._model.parts import Parameter
 from infodemic._model.syntax import product, written
+from infodemic._storage.tables import check_file
 from infodemic._views import latex
-from infodemic._views.export import FIGURES, check_target, write_figure
+from infodemic._views.export import FIGURES, write_figure
 from infodemic._views.strata import strata_sections
 from infodemic._views.text import cell, table
 
@@ -34,7 +35,7 @@ def show(model: ModelLike, *, format: str = "text", out: str | os.PathLike[str] 
         raise InputError(f"there is no format '{format}'. {suggestion(str(format), writers)}")
     if out is not None:
         path = Path(out)
-        check_target(path, (*FIGURES, *_SUFFIXES))
+        check_file(path, (*FIGURES, *_SUFFIXES))
         if kind := _SUFFIXES.get(path.suffix.lower()):
             write_text(path, writers[kind](model))
         else:

@@ -28,10 +28,9 @@ class Reader:
             }
             totals = {f: add(*(flows[part] for part in parts)) for f, parts in copies.items() if parts[0] in flows}
         named = totals | flows | dict(model._formulas.observables)
-        named = {name: expr for name, expr in named.items() if name not in checker.known_set}
+        named = {name: expr for name, expr in named.items() if name not in checker.known}
         checker.meanings |= {symbol(name): expr for name, expr in (named | dict(model._formulas.definitions)).items()}
-        checker.known += named
-        checker.known_set |= set(named)
+        checker.known |= dict.fromkeys(named)
         parts = model._equations.transitions
         self.rates = {symbol(tally(f)): add(*(part.rate for part in parts if part.flow == f)) for f in model.flows}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from infodemic._arguments import seed_of, whole
 from infodemic._control.optimal.assessing import Infeasible, assess
 from infodemic._control.optimal.planning import Planner, Solution
 from infodemic._control.optimal.problem import pose
@@ -13,7 +14,6 @@ from infodemic._control.optimal.results import Plan, TradeOff
 from infodemic._control.subject import SubjectLike, subject_of
 from infodemic._errors import InputError, listing, warn
 from infodemic._model.entry import Entry
-from infodemic._simulation.ensemble import seed_of, whole
 from infodemic._simulation.options import numbers, positive
 
 MOST_BUDGETS = 100

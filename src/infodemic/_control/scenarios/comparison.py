@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from infodemic._arguments import seed_of, whole
 from infodemic._control.burden import burden_of
 from infodemic._control.intervals import ENDS, summarised
 from infodemic._control.scenarios.changing import doubts_about
@@ -16,12 +17,13 @@ from infodemic._control.scenarios.result import Comparison, outcome_table
 from infodemic._control.scenarios.running import Experiment, Paths, Scenario
 from infodemic._control.subject import Subject, SubjectLike, subject_of
 from infodemic._control.variants import read_expression
-from infodemic._engine.integrator import Array, thread_count
+from infodemic._engine.integrator import Array
 from infodemic._errors import ComputationError, InputError, warn
 from infodemic._model.entry import Entry
-from infodemic._simulation.ensemble import MAX_RUNS, seed_of, whole
+from infodemic._simulation.ensemble import MAX_RUNS
 from infodemic._simulation.options import check_size, output_times
 from infodemic._simulation.simulate import METHODS, check_options
+from infodemic._threads import thread_count
 
 RUNS = 200
 _SIMULATED_DRAWS = 40  # outside "ode" each draw is compiled anew

@@ -12,13 +12,14 @@ from infodemic._control.scenarios.counterfactual import Counterfactual
 from infodemic._control.scenarios.reading import Change
 from infodemic._control.subject import Subject
 from infodemic._control.variants import observing, with_parts
-from infodemic._engine.integrator import Array, Integrator, in_threads
+from infodemic._engine.integrator import Array, Integrator
 from infodemic._errors import ComputationError
 from infodemic._inference.draws import Draws
 from infodemic._model.checks import POPULATION
 from infodemic._model.expression import Expr, symbol
 from infodemic._model.model import Model
 from infodemic._simulation.simulate import METHODS, simulate
+from infodemic._threads import in_threads
 
 Scenario = Sequence[Change] | Counterfactual
 

@@ -11,7 +11,7 @@ from infodemic._control.sensitivity.inputs import each_input, first_shifts
 from infodemic._control.sensitivity.tangent import Tangent, moved
 from infodemic._control.subject import Subject
 from infodemic._control.variants import observing, read_expression, with_parts
-from infodemic._engine.integrator import Array, Integrator, Runs, in_threads
+from infodemic._engine.integrator import Array, Integrator, Runs
 from infodemic._inference.draws import Draws
 from infodemic._model.algebra import TESTS, add, apply, evaluate, exceeds, multiply, substitute, where
 from infodemic._model.calculus import derivative
@@ -19,6 +19,7 @@ from infodemic._model.checks import POPULATION
 from infodemic._model.equations import initial_total, tally
 from infodemic._model.expression import Expr, names_in, symbol, walk
 from infodemic._model.model import Model
+from infodemic._threads import in_threads
 
 COUNTED = ("infections", "peak")
 _RUNS_PER_CHUNK = 500

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from infodemic._engine.integrator import in_threads
 from infodemic._inference.noise import Array
 from infodemic._inference.problem import Problem
 from infodemic._inference.search import Solution, changes
 from infodemic._inference.uncertainty.profiles import Branch, Surface, follow
 from infodemic._inference.unknowns import Unknowns
+from infodemic._threads import in_threads
 
 _FLAT = 1e-6  # a direction this much flatter than the steepest is lost in the error of the differences
 

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from infodemic._arguments import seed_of, whole
 from infodemic._engine.loops import forwarding
 from infodemic._engine.loops.forwarding import Item
 from infodemic._errors import InputError, suggestion, warn
 from infodemic._model.entry import Entry
-from infodemic._simulation.ensemble import MAX_RUNS, seed_of, whole
+from infodemic._simulation.ensemble import MAX_RUNS
 from infodemic._simulation.news import limit
 from infodemic._simulation.news.items import SATURATION, Items, at_least_zero, read_items
 from infodemic._simulation.options import check_size, output_times, positive

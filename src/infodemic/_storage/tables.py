@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from infodemic._errors import InputError, listing, require
-from infodemic._files import atomic
+from infodemic._files import atomic, check_folder
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,9 +32,7 @@ def check_file(path: Path, kinds: Collection[str]) -> None:
         raise InputError(f"{path}: this is a folder. Give the name of a file.")
     if kind == ".parquet":
         require("pyarrow", "parquet", "Writing Parquet")
-    nearest = next(parent for parent in path.absolute().parents if os.path.exists(parent))  # noqa: PTH110
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"{path}: cannot write here: {nearest} is no folder that takes files. Choose another place.")
+    check_folder(path.absolute().parent)
 
 
 def is_zarr(path: Path) -> bool:
@@ -49,7 +47,7 @@ def inert(text: object) -> object:
 def write_numbers(path: Path, dataset: xr.Dataset) -> None:
     kind = path.suffix.lower()
     if kind == ZARR:
-        from infodemic._simulation.zarr_store import write_zarr
+        from infodemic._storage.zarr_store import write_zarr
 
         write_zarr(path, dataset)
         return

@@ -1,0 +1,24 @@
+"""Checks of the arguments that many public functions share."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from infodemic._errors import InputError
+
+
+def whole(name: str, value: Any, most: float, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most or value % 1:
+        raise InputError(f"{name} is {value!r}. Choose a whole number from {least} to {most:,.0f}.")
+    return int(float(value))
+
+
+def seed_of(rng: Any) -> int:
+    """One number that repeats the result when it is given as `rng`."""
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng is {rng!r}. Give a whole number from 0, or a numpy.random.Generator.") from None
+    # JSON's readers, and spreadsheets, keep no more than 15 digits.
+    return int(rng) if isinstance(rng, int | np.integer) and rng < 2**63 else int(generator.integers(10**15))

@@ -1,0 +1,1 @@
+"""Labelled numbers on disk."""
