@@ -4,7 +4,6 @@ import csv
 import math
 import os
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from infodemic._files import marked_encoding, read_bytes
 from infodemic._model.entry import Entry
 from infodemic._model.strata.table import named, read_population
 from infodemic._model.strata.values import as_plain
+from infodemic._unicode import composed
 
 MAX_BYTES = 1_000_000
 Row = tuple[int, list[str]]  # the line in the file, and the cells
@@ -105,7 +105,7 @@ def _arranged(
 
 
 def _order(origin: str, labels: list[str], strata: list[str]) -> list[int]:
-    keys = [named("", unicodedata.normalize("NFC", label)).casefold() for label in labels]
+    keys = [named("", composed(label)).casefold() for label in labels]
     exact = sorted(labels) == sorted(strata)
     wanted = [named("", stratum).casefold() for stratum in strata]
     for label, key in zip(labels, keys, strict=True):

@@ -54,7 +54,8 @@ def usual_kind(cells: Iterable[str]) -> Kind:
 @lru_cache(maxsize=1 << 14)
 def folded(text: str) -> str:
     """Lower case, without accents or punctuation: the form in which names are compared."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    parts = text if text.isascii() else "".join(unicodedata.normalize("NFKD", letter) for letter in text)
+    plain = "".join(part for part in parts if not unicodedata.combining(part))
     return " ".join(re.findall(r"[^\W_]+", re.sub("['’]", "", plain).casefold()))
 
 

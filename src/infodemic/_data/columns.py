@@ -13,7 +13,7 @@ _VALUE_NAMES = {"value", "share", "obs value", "wert", "valor", "valeur"}
 def measures(table: Table, candidates: list[int], hint: str | None) -> list[int]:
     """The columns that could be a series. If none has numbers, one that should have had them."""
     titles = {n: table.header[n] for n in candidates}
-    numeric = [n for n in candidates if table.kind(n) is Kind.NUMBER]
+    numeric = dict.fromkeys(n for n in candidates if table.kind(n) is Kind.NUMBER)
     named = [n for n, title in titles.items() if folded(title) not in _NO_MEASURES or "%" in title]
     named = [n for n in named if not vocabulary.names_time(titles[n])]
     if set(named) & set(numeric):

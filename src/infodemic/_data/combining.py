@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infodemic._data import places, vocabulary
+from infodemic._data import limits, places, vocabulary
 from infodemic._data.cells import Kind, folded, kind_of, means_total
 from infodemic._data.columns import best_match
 from infodemic._data.series import plain_times
@@ -107,6 +107,7 @@ class Combiner:
     def _whole(self, column: int, groups: dict[str, Points]) -> Points:
         title = self.table.header[column]
         time = np.unique(np.concatenate([group.time for group in groups.values()]))
+        limits.check_cells(f"{self.table.name}, with a row for each '{title}' and time", len(groups) * len(time))
         grid = np.full((len(groups), len(time)), np.nan)
         for values, group in zip(grid, groups.values(), strict=True):
             if not np.isnan(group.value).all():

@@ -1,77 +1,32 @@
-"""From a file's bytes to its text: compression and encoding."""
+"""From a file's bytes to its text."""
 
-import bz2
-import gzip
 import io
-import lzma
 import re
-import zipfile
-import zlib
-from typing import Any
 
-from infodemic._data import limits
-from infodemic._errors import InputError, listing
+from infodemic._errors import InputError
 from infodemic._files import marked_encoding
 
-DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+MENDED_UTF8 = "The file is UTF-8 with a few damaged bytes, which were read as '\ufffd'."
 _OTHER_SCRIPTS = ["cp1251", "koi8_r", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "big5", "cp949"]
 
 
-def is_zip(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04")
-
-
-def unpack(name: str, content: bytes) -> bytes:
-    """The content of a gzip, bzip2, xz or one-file zip archive. Anything else is returned as it is."""
+def check_encoding(encoding: str) -> None:
     try:
-        stream = _opened(name, content)
-        if stream is None:
-            return content
-        unpacked = io.BytesIO()
-        with stream:
-            while chunk := stream.read(1 << 20):
-                limits.check_unpacked(name, unpacked.tell() + len(chunk))
-                unpacked.write(chunk)
-        return unpacked.getvalue()
-    except InputError:
-        raise
-    except DAMAGED as error:
+        io.TextIOWrapper(io.BytesIO(), encoding)
+    except (LookupError, ValueError):
         raise InputError(
-            f"{name}: this compressed file is damaged or cut short ({error}). Copy or download it again."
+            f"--encoding {encoding}: no such encoding. Usual ones are utf-8, utf-16, cp1252 and cp932."
         ) from None
-
-
-def _opened(name: str, content: bytes) -> Any:
-    packed = io.BytesIO(content)
-    if content.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=packed)
-    if re.match(rb"BZh\d1AY", content):
-        return bz2.BZ2File(packed)
-    if content.startswith(b"\xfd7zXZ"):
-        return lzma.LZMAFile(packed)
-    if not is_zip(content):
-        return None
-    archive = zipfile.ZipFile(packed)
-    limits.check_unpacked(name, sum(member.file_size for member in archive.infolist()))
-    members = [path for path in archive.namelist() if not path.endswith("/") and "__MACOSX" not in path]
-    if {"[Content_Types].xml", "mimetype"} & set(members):
-        return None  # a workbook
-    if len(members) != 1:
-        raise InputError(f"{name}: this archive holds {listing(members) or 'no file'}. Unpack the table.")
-    return archive.open(members[0])
 
 
 def decode(name: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
     if encoding is None and (repaired := _damaged_utf8(content)):
-        notes.append("The file is UTF-8 with a few damaged bytes, which were read as '\ufffd'.")
+        notes.append(MENDED_UTF8)
         content = repaired
     encoding = encoding or marked_encoding(content) or guess_encoding(content, notes)
+    check_encoding(encoding)
     try:
         text = content.decode(encoding)
-    except LookupError:
-        raise InputError(
-            f"--encoding {encoding}: no such encoding. Usual ones are utf-8, utf-16, cp1252 and cp932."
-        ) from None
     except ValueError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(

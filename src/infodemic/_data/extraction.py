@@ -12,6 +12,7 @@ from infodemic._data.columns import choose_column, column_of_region, measures
 from infodemic._data.combining import Combiner, Points
 from infodemic._data.cumulative import is_cumulative, note_corrections
 from infodemic._data.layout import Layout, find_layout
+from infodemic._data.limits import MAX_VALUE
 from infodemic._data.numbers import parse_numbers
 from infodemic._data.regions import region_columns, select_region, with_regions_filled
 from infodemic._data.series import Series
@@ -19,7 +20,6 @@ from infodemic._data.table import Table
 from infodemic._errors import InputError, suggestion
 
 _VARIABLE_WORDS = {"variable", "indicator", "metric", "measure", "signal", "series", "target"}
-_LARGEST = 1e100  # beyond any measurement, and sums of such values cannot overflow
 
 
 @dataclass(frozen=True)
@@ -144,8 +144,8 @@ def _points(
         return table.place(row[position], columns[position % len(columns)])
 
     value = parse_numbers(table, cells, place, decimal, notes)
-    if (huge := abs(value) > _LARGEST).any():
-        raise InputError(f"{place(int(huge.argmax()))}: a value may be at most {_LARGEST:g} in size.")
+    if (huge := abs(value) > MAX_VALUE).any():
+        raise InputError(f"{place(int(huge.argmax()))}: a value may be at most {MAX_VALUE:g} in size.")
     return Points(time, value, row)
 
 

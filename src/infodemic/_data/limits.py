@@ -6,6 +6,7 @@ MAX_BYTES = 250_000_000  # on disk, and again after decompression
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 50_000_000
+MAX_VALUE = 1e100  # beyond any measurement, and sums and squares of such values cannot overflow
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -12,6 +11,7 @@ from infodemic._data.table import Table
 from infodemic._errors import InputError
 
 _OTHER = {".": ",", ",": "."}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # NFKC would also turn 5² into 52
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # Groups of two are Indian lakhs and crores.
 _SPELLING = {
@@ -52,9 +52,7 @@ def parse_numbers(
 def _bare(cell: str) -> str:
     if cell.isdecimal():
         return cell
-    if re.search("[\uff01-\uff5e]", cell):  # full-width forms; NFKC would also turn 5² into 52
-        cell = unicodedata.normalize("NFKC", cell)
-    return " ".join(re.sub("^[−–]", "-", cell).removesuffix("%").split())
+    return " ".join(re.sub("^[−–]", "-", cell.translate(_FULL_WIDTH)).removesuffix("%").split())
 
 
 def _number(text: str, mark: str) -> float:

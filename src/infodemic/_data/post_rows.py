@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
@@ -72,11 +72,13 @@ def guess_separator(lines: Iterable[str], titles: Collection[str], *, plain: boo
 
 def delimited_rows(name: str, lines: Iterable[str], separator: str, *, padded: bool) -> Iterator[Row]:
     """Cells as written. `padded` says that spaces follow the separators."""
-    source, again, taken = iter(lines), deque[str](), list[str]()
+    source, again, taken = iter(lines), list[str](), list[str]()
 
     def feed() -> Iterator[str]:
-        while (line := again.popleft() if again else next(source, None)) is not None:
+        size = 0
+        while size <= MAX_LINE and (line := again.pop() if again else next(source, None)) is not None:
             taken.append(line)
+            size += len(line)
             yield line
 
     number, width = 1, 0
@@ -92,12 +94,17 @@ def delimited_rows(name: str, lines: Iterable[str], separator: str, *, padded: b
         # Programs write tab-separated files without quoting, so there a quotation mark may be the post's own.
         rows_swallowed = len(taken) > 1 and width > 1 and all(line.count(separator) == width - 1 for line in taken)
         if separator in ("\t", ONE_COLUMN) and (cells is None or rows_swallowed):
-            again.extendleft(reversed(taken[1:]))
-            del taken[1:]
-            cells = taken[0].rstrip("\r\n").split(separator)
+            # The last line may start a quoted post. To read the others again too could take quadratic time.
+            if len(taken) > 1:
+                again.append(taken.pop())
+            for line in taken:
+                yield number, line.rstrip("\r\n").split(separator)
+                number += 1
+            width = taken[0].count(separator) + 1
+            continue
         if cells is None:
             raise InputError(
-                f"{name}, line {number}: a quotation mark is not closed or not doubled, or a cell has more than "
+                f"{name}, line {number}: a quotation mark is not closed or not doubled, or a row has more than "
                 f'{MAX_LINE:,} characters. Write a post that holds one as "he said ""no""".'
             )
         if cells:

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from infodemic._data import limits, typed
+from infodemic._data import frames, limits
 from infodemic._data.cells import quoted
-from infodemic._data.decoding import is_zip, unpack
+from infodemic._data.containers import is_parquet, is_workbook, read_unpacked
 from infodemic._data.delimited import Row, named_separator
 from infodemic._data.line_stream import Lines, unpacked
 from infodemic._data.post_rows import (
@@ -26,9 +26,9 @@ from infodemic._data.post_rows import (
     json_header,
     json_records,
 )
-from infodemic._data.table import OLD_EXCEL, Table, refuse_options
+from infodemic._data.table import Table, refuse_options
+from infodemic._data.workbooks import sheet_rows
 from infodemic._errors import InputError
-from infodemic._files import read_bytes
 
 Rows = Callable[[], Iterator[Row]]
 
@@ -71,15 +71,15 @@ def open_posts(
     name, notes = str(path), list[str]()
     with unpacked(path) as stream:
         start = stream.read(4)
-    if not (is_zip(start) or start in (OLD_EXCEL, b"PAR1")):
+    if not (is_workbook(start) or is_parquet(start)):
         refuse_options(name, "a text file", sheet=sheet)
         return _from_text(Lines(path, encoding, notes), known, separator, notes)
     refuse_options(name, "a workbook or Parquet", separator=separator, encoding=encoding)
-    content = unpack(name, read_bytes(path, limits.MAX_BYTES, "workbook or Parquet file"))
-    if start == b"PAR1":
+    content = read_unpacked(path, "workbook or Parquet file")
+    if is_parquet(start):
         refuse_options(name, "Parquet", sheet=sheet)
-        return _from_frame(name, typed.parquet_frame(name, content))
-    rows = typed.sheet_rows(name, content, sheet, notes)
+        return _from_frame(name, frames.parquet_frame(name, content))
+    rows = sheet_rows(name, content, sheet, notes)
     return _below_header(name, lambda: iter(rows), known, None, notes)
 
 
@@ -158,8 +158,10 @@ def _below_header(name: str, rows: Rows, titles: set[str], separator: str | None
 def _from_memory(source: Any) -> PostTable:
     import pandas as pd
 
-    if isinstance(source, list | tuple | np.ndarray | pd.Index) and np.ndim(source) == 1:
-        records = len(source) > 0 and isinstance(source[0], dict)
+    # np.ndim would copy a list of texts into an array as wide as the longest.
+    flat = isinstance(source, list | tuple) and not any(isinstance(post, list | tuple) for post in source)
+    if flat or (isinstance(source, np.ndarray | pd.Index) and source.ndim == 1):
+        records = all(isinstance(post, dict) for post in source)
         source = pd.DataFrame(list(source)) if records else pd.Series(source)
     if isinstance(source, pd.Series):
         source = source.to_frame("post" if source.name is None else source.name)
@@ -169,7 +171,7 @@ def _from_memory(source: Any) -> PostTable:
 
 
 def _from_frame(name: str, frame: Any) -> PostTable:
-    header, columns = typed.frame_columns(name, frame)
+    header, columns = frames.frame_columns(name, frame)
     if frame.index.names == [None]:
         if frame.index.dtype.kind == "M":
             header[0] = "time"

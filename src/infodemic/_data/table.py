@@ -1,6 +1,5 @@
 """A raw table of text cells from any supported file, for every reader to interpret."""
 
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from infodemic._data import limits, typed
+from infodemic._data import frames
 from infodemic._data.cells import Kind, folded, usual_kind
-from infodemic._data.decoding import decode, is_zip, unpack
+from infodemic._data.containers import is_parquet, is_workbook, read_unpacked
+from infodemic._data.decoding import decode
 from infodemic._data.delimited import split_text
 from infodemic._data.header import find_table
+from infodemic._data.workbooks import sheet_rows
 from infodemic._errors import InputError, suggestion
-from infodemic._files import read_bytes
-
-OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ class Table:
 
     def labels(self, column: int, rows: np.ndarray | slice = slice(None)) -> list[str]:
         """A column's distinct cells, in the file's order."""
-        return list(Counter(self.cells[rows, column].tolist()))
+        return list(dict.fromkeys(self.cells[rows, column].tolist()))
 
     def rows_with(self, column: int, labels: set[str], rows: np.ndarray) -> np.ndarray:
         return rows[np.fromiter(map(labels.__contains__, self.cells[rows, column]), bool, len(rows))]
@@ -75,13 +73,13 @@ def read_table(
 ) -> Table:
     """Read a file by its content, whatever its extension. What is guessed is added to `notes`."""
     name = str(path)
-    content = unpack(name, read_bytes(path, limits.MAX_BYTES, "data file"))
-    if is_zip(content) or content.startswith(OLD_EXCEL):
+    content = read_unpacked(path, "data file")
+    if is_workbook(content):
         refuse_options(name, "a workbook", separator=separator, encoding=encoding)
-        rows = typed.sheet_rows(name, content, sheet, notes)
-    elif content.startswith(b"PAR1"):
+        rows = sheet_rows(name, content, sheet, notes)
+    elif is_parquet(content):
         refuse_options(name, "Parquet", separator=separator, encoding=encoding, sheet=sheet)
-        return frame_table(name, typed.parquet_frame(name, content))
+        return frame_table(name, frames.parquet_frame(name, content))
     else:
         refuse_options(name, "a text file", sheet=sheet)
         rows, separator = split_text(name, decode(name, content, encoding, notes), separator, notes)
@@ -91,7 +89,7 @@ def read_table(
 
 
 def frame_table(name: str, frame: Any) -> Table:
-    header, columns = typed.frame_columns(name, frame)
+    header, columns = frames.frame_columns(name, frame)
     return Table(name, header, np.array(columns, dtype=object).T, np.arange(1, len(frame) + 1))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._model.effort import spend
 from infodemic._model.expression import MINUS_ONE, ONE, ZERO, Expr, fold, node, number
 
 TESTS = ("positive", "nonnegative", "zero")
@@ -49,6 +50,7 @@ def add(*terms: Expr) -> Expr:
         outer, term = pending.pop()
         weight, rest = split_coefficient(term)
         if rest.op == "add":
+            spend(len(rest.args))
             pending.extend((outer * weight, inner) for inner in rest.args)
         else:
             weights[rest] = weights.get(rest, 0.0) + outer * weight
@@ -64,6 +66,7 @@ def add(*terms: Expr) -> Expr:
 def multiply(*factors: Expr) -> Expr:
     coefficient = 1.0
     exponents: dict[Expr, float] = {}
+    spend(sum(len(factor.args) if factor.op == "mul" else 1 for factor in factors))
     for factor in factors:
         for part in factor.args if factor.op == "mul" else (factor,):
             if part.op == "number":
@@ -184,6 +187,7 @@ def as_truth(value: Expr) -> Expr:
     seen: set[Expr] = set()
     while outcomes:
         outcome = outcomes.pop()
+        spend(1)
         if outcome.op == "where":
             outcomes += [arg for arg in outcome.args[1:] if arg not in seen]
             seen.update(outcome.args[1:])

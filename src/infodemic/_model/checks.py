@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-import graphlib
 import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from infodemic._errors import InputError, suggestion
 from infodemic._model.algebra import simplify
 from infodemic._model.declaration import ONLY_LAYER
+from infodemic._model.effort import capped
 from infodemic._model.entry import Place
-from infodemic._model.expression import Expr, names_in, number, symbol, walk
+from infodemic._model.expression import Expr, number, symbol, walk
+from infodemic._model.order import Circular, in_order_of_use
 from infodemic._model.parser import PEOPLE_FUNCTIONS, RESERVED, parse
 from infodemic._model.parts import Flow
 
@@ -53,9 +55,10 @@ class Checker:
     def __init__(self, model: Model, place: Place) -> None:
         self.model = model
         self.place = place
-        self.known = [*model.parameters, *model.states, *model.definitions, "t", "pi", POPULATION]
-        self.known += model.strata.sizes if model.strata else ()
-        self.known_set = set(self.known)
+        sizes = model.strata.sizes if model.strata else ()
+        self.known = dict.fromkeys(
+            [*model.parameters, *model.states, *model.definitions, "t", "pi", POPULATION, *sizes]
+        )
         self.meanings = {symbol("pi"): number(math.pi)}
         self.terms = 0
 
@@ -63,6 +66,10 @@ class Checker:
         return InputError(f"{self.place(path)}: {cause}")
 
     def formulas(self) -> Formulas:
+        with capped(self.place(())):
+            return self._formulas()
+
+    def _formulas(self) -> Formulas:
         model = self.model
         self.check_names()
         self.check_routes()
@@ -132,12 +139,16 @@ class Checker:
             if set(flow.sources) == set(flow.targets):
                 raise self.error(path, "the flow ends where it starts. Change its target.")
 
-    def check_reaction(self, path: KeyPath, flow: Flow) -> None:
+    @cached_property
+    def follows_people(self) -> bool:
         model = self.model
+        texts = [*model.definitions.values(), *(flow.rate for flow in model.flows.values())]
+        return len(model.layers) > 1 or any(re.search(r"\bcontacts\s*\(", text) for text in texts)
+
+    def check_reaction(self, path: KeyPath, flow: Flow) -> None:
         if not any(flow.change.values()):
             raise self.error(path, "the flow ends where it starts. Change its target.")
-        texts = [*model.definitions.values(), *(other.rate for other in model.flows.values())]
-        if len(model.layers) > 1 or any(re.search(r"\bcontacts\s*\(", text) for text in texts):
+        if self.follows_people:
             raise self.error(
                 path,
                 "a reaction does not move one person, so it cannot go with several layers or with contacts(...). "
@@ -157,8 +168,9 @@ class Checker:
         for name, event in model.events.items():
             for target in event.set:
                 self.require(("events", name, "set", target), target, "parameter or state", settable)
+        series = dict.fromkeys([*model.observables, *model.states])
         for observable, defaults in model.fit.items():
-            self.require(("fit", observable), observable, "series", [*model.observables, *model.states])
+            self.require(("fit", observable), observable, "series", series)
             for name in defaults.estimate:
                 self.require(("fit", observable, "estimate"), name, "parameter or state", settable)
             for name in defaults.varying:
@@ -170,7 +182,7 @@ class Checker:
         except InputError as error:
             raise self.error(path, str(error)) from None
         for part in walk([tree]):
-            if part.op == "name" and part.value not in self.known_set:
+            if part.op == "name" and part.value not in self.known:
                 raise self.error(path, f"unknown name '{part.value[:60]}'. {suggestion(part.value, self.known)}")
             if part.op in PEOPLE_FUNCTIONS:
                 self.require(path, part.value, "compartment", self.model._layer_of)
@@ -179,14 +191,10 @@ class Checker:
         return tree
 
     def ordered(self, trees: Mapping[str, Expr], paths: Mapping[str, KeyPath]) -> list[str]:
-        uses = {name: [used for used in names_in(tree) if used in trees] for name, tree in trees.items()}
         try:
-            return list(graphlib.TopologicalSorter(uses).static_order())
-        except graphlib.CycleError as error:
-            circle = error.args[1][::-1]
-            raise self.error(
-                paths[circle[0]], f"circular definition: {' uses '.join(circle)[:300]}. Break the circle."
-            ) from None
+            return in_order_of_use(trees)
+        except Circular as error:
+            raise self.error(paths[error.start], str(error)) from None
 
     def expand(self, path: KeyPath, text: str) -> Expr:
         (expr,) = simplify([self.tree(path, text)], self.meanings)

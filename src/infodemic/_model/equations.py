@@ -12,6 +12,7 @@ from infodemic._errors import InputError
 from infodemic._model.algebra import add, apply, evaluate, multiply, negate, rewrite, substitute
 from infodemic._model.calculus import cancel
 from infodemic._model.checks import MAX_STATES, POPULATION
+from infodemic._model.effort import capped
 from infodemic._model.entry import Place
 from infodemic._model.expression import ONE, ZERO, Expr, node, number, symbol
 from infodemic._model.parser import PEOPLE_FUNCTIONS
@@ -56,6 +57,11 @@ def tally(flow: str) -> str:
 
 
 def well_mixed(model: Model, place: Place) -> Equations:
+    with capped(place(())):
+        return _well_mixed(model, place)
+
+
+def _well_mixed(model: Model, place: Place) -> Equations:
     formulas = model._formulas
     at_start = {initial_total(layer): add(*map(symbol, names)) for layer, names in model.layers.items()}
     if POPULATION not in (*model.parameters, *model.states, *model.definitions):

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
+from infodemic._model.effort import spend
+
 T = TypeVar("T")
 
 
@@ -33,6 +35,7 @@ _lock = threading.Lock()
 
 def node(op: str, args: Sequence[Expr] = (), value: Any = None) -> Expr:
     """The expression exactly as given. `algebra` has constructors that simplify."""
+    spend(1 + len(args))
     label = op + repr(value)
     key = (label, *args)
     with _lock:
@@ -68,6 +71,7 @@ def walk(roots: Iterable[Expr], skip: Callable[[Expr], bool] | None = None) -> l
             seen.add(expr)
             stack.append((expr, True))
             stack.extend((arg, False) for arg in reversed(expr.args))
+    spend(sum(1 + len(expr.args) for expr in order))
     return order
 
 

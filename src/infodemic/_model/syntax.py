@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from infodemic._errors import InputError
+from infodemic._model.effort import spend
 from infodemic._model.expression import ONE, ZERO, Expr, fold, node
 from infodemic._model.parser import COMPARISONS, MAX_LENGTH, PEOPLE_FUNCTIONS
 
@@ -24,6 +25,7 @@ def product(*factors: Expr) -> Expr:
     kept: list[Expr] = []
     for factor in (part for whole in factors for part in factors_of(whole) if part is not ONE):
         opposite = factor.args[0] if factor.op == "inv" else node("inv", [factor])
+        spend(len(kept) // 50)  # for the search
         if opposite in kept:
             kept.remove(opposite)
         else:
@@ -48,8 +50,9 @@ def written(tree: Expr) -> str:
     """Text that `parse` reads as an expression of the same value."""
 
     def visit(expr: Expr, args: list[_Text]) -> _Text:
-        text = _text(expr, args)
-        if len(text[0]) > MAX_LENGTH:
+        length = sum(len(text) for text, _ in args)
+        spend(length // 100)
+        if length > MAX_LENGTH or len((text := _text(expr, args))[0]) > MAX_LENGTH:
             raise InputError(f"written out, this expression has over {MAX_LENGTH} characters. Split it into parts.")
         return text
 

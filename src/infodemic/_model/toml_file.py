@@ -2,18 +2,18 @@
 
 import re
 import tomllib
-import unicodedata
 from pathlib import Path
 
 from infodemic._errors import InputError, warn
 from infodemic._files import marked_encoding, read_bytes
 from infodemic._model.entry import Entry
+from infodemic._unicode import composed
 
 MAX_BYTES = 1_000_000
 MAX_NESTING = 10
 
 _TOKEN = re.compile(
-    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\Z)'
+    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)'
     r"|'''.*?(?:'{3,5}|\Z)"
     r'|"(?:\\.|[^"\\\n])*"?'
     r"|'[^'\n]*'?|#[^\n]*|[\w-]+|[ \t]+|.",
@@ -36,7 +36,7 @@ def read_toml(path: Path, kind: str) -> Entry:
 
 
 def parse_toml(text: str, origin: str) -> Entry:
-    text = unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+    text = composed(text).replace("\r\n", "\n").replace("\r", "\n")
     text, lines = _scan(text, origin)
 
     def place(path: tuple[str, ...]) -> str:
@@ -64,7 +64,7 @@ def _scan(text: str, origin: str) -> tuple[str, dict[tuple[str, ...], int]]:
         elif token in "]}":
             depth -= 1
             if key and not in_value:
-                table, key = tuple(key), []
+                table, key = tuple(key[:MAX_NESTING]), []
                 lines.setdefault(table[:1], line)
                 lines[table] = line
         elif token == "\n" and depth <= 0:

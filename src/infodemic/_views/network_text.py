@@ -49,9 +49,27 @@ def summarise_network(network: Network | Degrees) -> str:
 
 
 def network_numbers(network: Network | Degrees) -> xr.Dataset:
-    """A table that reads back as the same network, but for its nodes with no edge."""
+    """A table that reads back as the same network. A node with no edge has a row to itself, of weight 0."""
     if isinstance(network, Degrees):
         first, *others = ({**network.columns, "P": network.shares}).items()
         return xr.Dataset({name: (first[0], values) for name, values in others}, dict([first]))
-    columns = zip(("source", "target", "weight"), network.edge_list(), strict=True)
-    return xr.Dataset({name: ("edge", values) for name, values in columns})
+    alone = network.labels[_is_isolated(network)]
+    columns = zip(
+        ("source", "target", "weight"), network.edge_list(), (alone, alone, np.zeros(len(alone))), strict=True
+    )
+    return xr.Dataset({name: ("edge", np.concatenate(parts)) for name, *parts in columns})
+
+
+def notes_on_table(network: Network | Degrees) -> list[str]:
+    """What whoever reads the table of `network_numbers` needs to know."""
+    if isinstance(network, Degrees):
+        return []
+    count = np.count_nonzero(_is_isolated(network))
+    alone = f"Each node with no edge, of which there are {count:,}, is written as a row to itself of weight 0."
+    return [alone] * bool(count) + [
+        "The table does not show that it is directed: read it with --directed."
+    ] * network.directed
+
+
+def _is_isolated(network: Network) -> np.ndarray:
+    return (network.degrees == 0) & (network.strengths(incoming=True) == 0)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._data.limits import MAX_VALUE
 from infodemic._errors import InputError
 
 UNNAMED = "the degree table"
@@ -36,8 +37,8 @@ def degree_table(name: str, columns: Mapping[str, Any], share: str, place: Calla
     if len(arrays) < 2 or shares.ndim != 1 or any(array.shape != shares.shape for array in arrays.values()):
         raise InputError(f"{name}: a degree table has columns of one length: {share}, and k or one for each layer.")
     for title, array in arrays.items():
-        for row in np.flatnonzero(~np.isfinite(array) | (array < 0))[:1]:
-            raise InputError(f"{place(row)}: {title} is {array[row]:g}. Make it a finite number from 0.")
+        for row in np.flatnonzero(~((array >= 0) & (array <= MAX_VALUE)))[:1]:
+            raise InputError(f"{place(row)}: {title} is {array[row]:g}. Make it a number from 0 to {MAX_VALUE:g}.")
     total = shares.sum()
     if total == 0:
         raise InputError(f"{name}: column {share} sums to 0. Give each degree its share of the nodes.")

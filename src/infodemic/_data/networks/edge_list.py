@@ -1,6 +1,6 @@
 """From the columns of an edge list to a network."""
 
-import re
+import os
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -14,15 +14,13 @@ from infodemic._data.networks.objects import typed_labels
 from infodemic._data.networks.roles import ROLES, Roles
 from infodemic._data.networks.rows import Columns
 from infodemic._errors import InputError, listing, suggestion
-
-# What is left in one cell when a file of spaces is split at a stray or decimal comma.
-_SEVERAL_NUMBERS = re.compile(r"[\d.]+(?:\s+[\d.]+)+")
+from infodemic._unicode import composed
 
 
 def layer_names(path: Path) -> dict[str, str]:
     """Multiplex collections keep the names of the layers of NAME_multiplex.edges in NAME_layers.txt."""
     beside = path.with_name(f"{path.name.partition('_multiplex')[0]}_layers.txt")
-    if not beside.is_file() or beside.stat().st_size > 1e6:
+    if not os.path.isfile(beside) or beside.stat().st_size > 1e6:  # noqa: PTH113 (never raises)
         return {}
     rows = (line.split(maxsplit=1) for line in beside.read_text(encoding="utf-8", errors="replace").splitlines())
     return {row[0]: row[1].strip() for row in rows if len(row) == 2}
@@ -35,29 +33,24 @@ def _nodes(columns: Columns, roles: Roles, notes: list[str]) -> tuple[np.ndarray
         blank = values == "" if values.dtype == object else values % 1 != 0
         for row in np.flatnonzero(blank)[:1]:
             raise InputError(f"{columns.place(row, roles[role])}: an edge needs two nodes. Fill in or delete the row.")
-        if values.dtype == object and len(values) and all(map(_SEVERAL_NUMBERS.fullmatch, values[:100])):
-            raise InputError(
-                f"{columns.place(0, roles[role])}: '{values[0]}' looks like several columns, not one node. "
-                "If spaces part the columns, give --separator space."
-            )
-    codes, labels = pd.factorize(np.concatenate(ends))
+    codes, labels = pd.factorize(np.concatenate([end if end.dtype == object else end.astype(np.int64) for end in ends]))
     if labels.dtype == object:
         # A spreadsheet or a column with blanks writes whole numbers as 7.0.
         ending = ".0" if all(label.removesuffix(".0").isdecimal() for label in labels) else ""
-        spelled = [unicodedata.normalize("NFC", label).removesuffix(ending) for label in labels]
+        spelled = [composed(label).removesuffix(ending) for label in labels]
         merged, labels = pd.factorize(np.array(spelled, dtype=object))
         codes, labels = merged[codes], typed_labels(labels)
         _note_lookalikes(labels if labels.dtype == object else (), notes)
     if labels.dtype != object:
         order = np.argsort(labels)
-        labels, codes = labels[order].astype(np.int64), np.argsort(order).astype(np.int32)[codes]
+        labels, codes = labels[order], np.argsort(order).astype(np.int32)[codes]
     return labels, codes[: len(ends[0])], codes[len(ends[0]) :]
 
 
 def _note_lookalikes(labels: Iterable[str], notes: list[str]) -> None:
     seen: dict[str, str] = {}
     for label in labels:
-        other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().strip("."), label)
+        other = seen.setdefault(unicodedata.normalize("NFKC", label[:200]).casefold().strip(".,;") + label[200:], label)
         if other != label:
             notes.append(f"Labels such as {other!r} and {label!r} look alike, and were kept as different nodes.")
             return

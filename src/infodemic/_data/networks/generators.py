@@ -29,6 +29,7 @@ def _require(holds: bool, demand: str) -> None:
 def _power_law(n: int, exponent: float, k_min: int, k_max: int | None) -> Pairs:
     k_max = k_max or max(k_min, min(int(k_min * math.sqrt(n)), n - 1))
     _require(1 <= k_min <= k_max <= _MOST_DEGREES, f"it needs 1 <= k_min <= k_max <= {_MOST_DEGREES:,}")
+    _require(abs(exponent) <= 1000, "exponent must be from -1000 to 1000")
     degrees = np.arange(k_min, k_max + 1.0)
     logarithms = -exponent * np.log(degrees)
     return degrees, np.exp(logarithms - logarithms.max())

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from infodemic._data.limits import MAX_VALUE
 from infodemic._errors import InputError
 
 MAX_NODES = 50_000_000
@@ -106,12 +107,12 @@ def from_matrix(name: str, labels: np.ndarray, matrix: Any, directed: bool, note
     if not len(labels):
         raise InputError(f"{name}: this network has no nodes.")
     check_size(name, len(labels), matrix.nnz / (1 if directed else 2))
-    wrong = np.flatnonzero(~np.isfinite(matrix.data) | (matrix.data < 0))
+    wrong = np.flatnonzero(~((matrix.data >= 0) & (matrix.data <= np.float64(MAX_VALUE))))
     if wrong.size:
         ends = labels[[np.searchsorted(matrix.indptr, wrong[0], "right") - 1, matrix.indices[wrong[0]]]].tolist()
         raise InputError(
             f"{name}: the edge from {ends[0]!r} to {ends[1]!r} has the weight {matrix.data[wrong[0]]:g}. "
-            "Make every weight a finite number from 0, or ignore them with weighted=False (--unweighted)."
+            f"Make every weight a number from 0 to {MAX_VALUE:g}, or ignore them with weighted=False (--unweighted)."
         )
     loops = int(np.count_nonzero(matrix.diagonal()))
     if loops:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from infodemic._data.networks.graph import Network, check_size, from_matrix
-from infodemic._errors import InputError
+from infodemic._errors import InputError, listing
 
 
 def label_array(labels: list[Any]) -> np.ndarray:
@@ -43,7 +43,7 @@ def _weight(name: str, attributes: Any) -> float:
     weight = attributes.get("weight", 1.0)
     try:
         return float(weight if isinstance(weight, Real | str) else weight.item())
-    except (ValueError, AttributeError):
+    except (ValueError, AttributeError, OverflowError, TypeError):
         raise InputError(
             f"{name}: an edge has the weight {weight!r}. Make it a number, or give weighted=False (--unweighted)."
         ) from None
@@ -66,15 +66,27 @@ def from_array(name: str, array: Any, weighted: bool) -> Network:
 def from_graphml(name: str, content: bytes, weighted: bool) -> Network:
     import networkx as nx
 
+    if b"<!ENTITY" in content.replace(b"\0", b""):  # it may be UTF-16
+        raise InputError(f"{name}: XML entities can expand without bound, and GraphML needs none. Remove the DOCTYPE.")
     try:
-        graph = nx.read_graphml(io.BytesIO(content))
-    except (nx.NetworkXError, SyntaxError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{name}: this GraphML file cannot be read ({error}). Export it again.") from None
+        graph = nx.read_graphml(io.BytesIO(content), node_type=_node_label)
+    except Exception as error:  # NetworkX checks little, so a fault raises any kind
+        raise InputError(f"{name}: this GraphML file cannot be read ({str(error)[:200]}). Export it again.") from None
     default = graph.graph.get("edge_default", {}).get("weight")
     for *_, attributes in graph.edges(data=True) if default is not None else ():
         attributes.setdefault("weight", default)
     network = from_networkx(name, graph, weighted)
+    names = {key for *_, attributes in graph.edges(data=True) for key in attributes}
+    if weighted and "weight" not in names and (unused := sorted(map(str, names - {"id", "key"}))):
+        notes = (*network.notes, f"The edges have {listing(unused)}, but no 'weight', so each weighs 1.")
+        network = replace(network, notes=notes)
     return replace(network, labels=typed_labels(network.labels), textual=True)
+
+
+def _node_label(identifier: str | None) -> str:
+    if identifier is None:  # NetworkX would make a node called "None"
+        raise ValueError("a node has no id, or an edge no source or target")
+    return identifier
 
 
 def typed_labels(texts: np.ndarray) -> np.ndarray:

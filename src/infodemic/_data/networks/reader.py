@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from infodemic._data import limits
-from infodemic._data.decoding import unpack
+from infodemic._data.containers import read_unpacked
 from infodemic._data.networks import edge_list, objects, rows
 from infodemic._data.networks.degrees import UNNAMED, Degrees, degree_table
 from infodemic._data.networks.generators import FAMILIES, Generator, generator
@@ -19,7 +18,6 @@ from infodemic._data.networks.graph import Network
 from infodemic._data.networks.roles import degree_share, find_roles, given_roles
 from infodemic._data.table import refuse_options
 from infodemic._errors import InputError, suggestion
-from infodemic._files import read_bytes
 
 Source = Network | Degrees | Generator
 
@@ -116,7 +114,7 @@ def _read_file(
     path, layer, notes = Path(name), part if layer is None else str(layer), list[str]()
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(f"there is no network file or generator '{name}'. {suggestion(name, FAMILIES)}")
-    content = unpack(name, read_bytes(path, limits.MAX_BYTES, "network file"))
+    content = read_unpacked(path, "network file")
     if re.search(rb"<graphml", content[:4000].replace(b"\0", b"")):
         given = {"layer": layer, "header": header, "separator": separator, "encoding": encoding}
         refuse_options(name, "GraphML", directed=directed or None, **given, **options)

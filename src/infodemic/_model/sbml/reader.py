@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from infodemic._errors import InputError, listing
+from infodemic._model.effort import capped
 from infodemic._model.entry import Entry
 from infodemic._model.expression import ONE, TIME, ZERO, Expr, names_in, number, symbol
 from infodemic._model.model import Model, from_entry
+from infodemic._model.order import Circular
 from infodemic._model.parts import Flow
 from infodemic._model.sbml import original
 from infodemic._model.sbml.document import parse_document, read_text
@@ -22,7 +24,8 @@ from infodemic._model.syntax import factors_of, product, quotient, replaced, tot
 def read_sbml(path: Path) -> Model:
     text = read_text(path)
     document = parse_document(text, path)
-    return original.recover(text, path) or _Reader(document.getModel(), path).model()
+    with capped(str(path)):
+        return original.recover(text, path) or _Reader(document.getModel(), path).model()
 
 
 class _Reader:
@@ -100,11 +103,12 @@ class _Reader:
         """The formula at time 0, since an initial value may not mention the time."""
         for name in names_in(tree):
             if name in chain:
-                raise InputError(f"circular definition: {' uses '.join([*chain, name])[:300]}. Break the circle.")
+                raise Circular([*chain, name])
             if name in self.definitions and name not in self._at_start:
                 timed = TIME.value in self.uses(symbol(name))
                 self._at_start[name] = self.at_start(self.definitions[name], (*chain, name)) if timed else symbol(name)
-        return replaced(tree, {symbol(name): start for name, start in self._at_start.items()} | {TIME: ZERO})
+        starts = {symbol(name): self._at_start[name] for name in names_in(tree) if name in self._at_start}
+        return replaced(tree, starts | {TIME: ZERO})
 
     def start(self, identifier: str, element: Any) -> Expr:
         symbols = self.symbols

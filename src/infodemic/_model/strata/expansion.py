@@ -10,6 +10,7 @@ from typing import Any
 from infodemic._errors import InputError
 from infodemic._model.checks import MAX_STATES
 from infodemic._model.declaration import ONLY_LAYER, declare, read_parts
+from infodemic._model.effort import capped
 from infodemic._model.entry import Entry
 from infodemic._model.expression import Expr, number, walk
 from infodemic._model.parser import parse
@@ -24,13 +25,25 @@ from infodemic._model.syntax import written
 
 def expand(root: Entry) -> tuple[Entry, Strata]:
     """Errors in the new declaration point to the lines of the old."""
-    expansion = _Expansion(root)
-    tables, origins = expansion.tables(), expansion.origins
+    with capped(root.place(())):
+        expansion = _Expansion(root)
+        tables, origins = expansion.tables(), expansion.origins
 
     def place(path: tuple[str, ...]) -> str:
         return root.place(tuple(origins.get(key, key) for key in path))
 
     return Entry(tables, (), place), expansion.strata_made(tables)
+
+
+def _why_not_on_a_network(base: Any, trees: list[Expr]) -> str:
+    if len(base.layers) > 1:
+        return (
+            "it has strata and several layers, and a node could fall in one stratum in one layer and in another in "
+            "the next. Leave out the strata, or write the combinations as one layer"
+        )
+    if any(part.op == "own" for part in walk(trees)):
+        return "it has strata, with which own(...) is a share of the stratum and not a node's state. Leave out either"
+    return ""
 
 
 class _Expansion:
@@ -48,10 +61,8 @@ class _Expansion:
         self.rates = {name: self.tree(("flows", name), flow.rate) for name, flow in base.flows.items()}
         with self.at(("definitions",)):
             self.rewriter = Rewriter(base, self.groups, self.values.keys() & base.parameters.keys(), definitions)
-        # On a network, a node's layers would fall in different strata. Without contacts(), that method refuses.
-        if len(base.layers) > 1 or any(
-            part.op == "own" for part in walk([*definitions.values(), *self.rates.values()])
-        ):
+        self.off_network = _why_not_on_a_network(base, [*definitions.values(), *self.rates.values()])
+        if self.off_network:
             self.rewriter.contact = "share"
 
     def check(self) -> None:
@@ -59,7 +70,10 @@ class _Expansion:
         if not base.layers:
             raise self.entry.error("strata split compartments, and this model has none. Add [compartments].")
         if base.joint and len(base.layers) > 1:
-            raise self.entry.error("a model with strata cannot be joint. Write the combinations as one layer.")
+            raise self.entry.error(
+                "a model with strata and several layers cannot be joint, since each layer is split on its own. "
+                "Leave out joint, or write the combinations as one layer, such as SU, SA, IU and IA."
+            )
         if len(self.compartments) * len(self.strata) > MAX_STATES:
             raise self.entry.error(f"these strata would make over {MAX_STATES} states, the limit. Merge some.")
         for last in base.definitions, base.observables:
@@ -201,5 +215,6 @@ class _Expansion:
             copies={name: tuple(self.spread([name], [name])) for name in split},
             layers={layer: tuple(names) for layer, names in base.layers.items()},
             sizes=self.rewriter.sizes,
+            off_network=self.off_network,
             declared=declare(base) | {"strata": self.groups.declare(list(base.layers)) | values},
         )

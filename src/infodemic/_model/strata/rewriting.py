@@ -1,11 +1,11 @@
 """What an expression of the undivided model means once there are strata."""
 
-import graphlib
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from infodemic._errors import InputError
 from infodemic._model.expression import ZERO, Expr, fold, names_in, node, number, symbol, walk
+from infodemic._model.order import in_order_of_use
 from infodemic._model.parser import PEOPLE_FUNCTIONS
 from infodemic._model.strata.table import Groups, named
 from infodemic._model.syntax import product, quotient, replaced, total, written
@@ -13,16 +13,10 @@ from infodemic._model.syntax import product, quotient, replaced, total, written
 
 def written_out(trees: Mapping[str, Expr]) -> dict[str, Expr]:
     """Each tree with the others' names replaced by their trees."""
-    uses = {name: [used for used in names_in(tree) if used in trees] for name, tree in trees.items()}
     done: dict[Expr, Expr] = {}
-    try:
-        for name in graphlib.TopologicalSorter(uses).static_order():
-            done[symbol(name)] = replaced(trees[name], done)
-            written(done[symbol(name)])  # refuses definitions that double in length at every step
-    except graphlib.CycleError as error:
-        raise InputError(
-            f"circular definition: {' uses '.join(error.args[1][::-1])[:300]}. Break the circle."
-        ) from None
+    for name in in_order_of_use(trees):
+        done[symbol(name)] = replaced(trees[name], done)
+        written(done[symbol(name)])  # refuses definitions that double in length at every step
     return {name: done[symbol(name)] for name in trees}
 
 

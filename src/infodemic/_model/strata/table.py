@@ -40,6 +40,7 @@ class Strata(Groups):
     copies: Mapping[str, tuple[str, ...]]  # the names, by stratum, of each compartment, observable and parameter
     layers: Mapping[str, tuple[str, ...]]  # the compartments before they were split
     sizes: Mapping[str, tuple[str, ...]]  # constants: the initial share of these compartments in their layer
+    off_network: str  # why the model cannot run on a network or its mean field, and the mend; empty if it can
     declared: Mapping[str, Any]  # the tables from which the model is made again
 
     @property

@@ -1,0 +1,70 @@
+"""Parquet files and pandas objects, whose cells have types, as columns of text."""
+
+import datetime
+import io
+from typing import Any
+
+from infodemic._data import limits
+from infodemic._errors import InputError, require
+
+
+def parquet_frame(name: str, content: bytes) -> Any:
+    parquet = require("pyarrow.parquet", "parquet", f"{name}: reading Parquet")
+    try:
+        about = parquet.read_metadata(io.BytesIO(content))
+        limits.check_shape(name, about.num_rows, about.num_columns)
+        groups = list(map(about.row_group, range(about.num_row_groups)))
+        limits.check_unpacked(name, sum(group.total_byte_size for group in groups))
+        # One row may hold a list of any length, and one long text may be stored once for every row.
+        limits.check_cells(name, sum(group.column(n).num_values for group in groups for n in range(group.num_columns)))
+        texts = [
+            column.path
+            for n, column in enumerate(about.schema)
+            if column.physical_type == "BYTE_ARRAY" and all(group.column(n).has_dictionary_page for group in groups)
+        ]
+        return parquet.ParquetFile(io.BytesIO(content), read_dictionary=texts).read().to_pandas()
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow raises many kinds
+        raise InputError(f"{name}: cannot read this Parquet file ({str(error)[:200]}). Write it again.") from None
+
+
+def frame_columns(name: str, frame: Any) -> tuple[list[str], list[list[str]]]:
+    """The header and the columns of a pandas Series or DataFrame, its index first."""
+    import pandas as pd
+
+    index = frame.index
+    titles = ["" if title is None else cell_text(title) for title in index.names]
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
+        titles = ["time"] if titles == [""] else titles
+    limits.check_shape(name, *frame.shape)
+    if frame.empty:
+        raise InputError(f"{name}: there are no rows of data.")
+    columns = [index.get_level_values(n) for n in range(index.nlevels)]
+    columns += [frame.iloc[:, n] for n in range(frame.shape[1])]
+    titles += [" ".join(map(cell_text, t)) if isinstance(t, tuple) else cell_text(t) for t in frame.columns]
+    return titles, list(map(_column_text, columns))
+
+
+def _column_text(column: Any) -> list[str]:
+    import pandas as pd
+
+    if column.dtype == "category":
+        known = [*_column_text(column.array.categories), ""]  # the code of a blank is -1
+        return [known[code] for code in column.array.codes.tolist()]
+    return ["" if blank else cell_text(cell) for cell, blank in zip(_cells(column), pd.isna(column), strict=True)]
+
+
+def _cells(column: Any) -> Any:
+    if str(column.dtype).startswith("period[W"):
+        return column.array.end_time.normalize().tolist()
+    return column.to_numpy() if column.dtype == "float32" else column.tolist()  # 0.1, not 0.10000000149
+
+
+def cell_text(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
+        return str(int(cell))
+    if type(cell) is datetime.datetime and cell.microsecond >= 999_000 and cell.year < 9999:
+        cell += datetime.timedelta(milliseconds=1)  # Excel stores days as floats, a hair off the second
+    return str(cell).strip()
