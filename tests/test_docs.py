@@ -1,7 +1,8 @@
 """Every example in the manual runs: python blocks, and `infodemic` lines in sh blocks.
 
 A toml block whose first line is `# NAME.toml` is saved under that name. A block after the comment
-`<!-- not run: REASON -->` is left out.
+`<!-- not run: REASON -->` is left out. Each line of a text block after `<!-- printed -->` must be one that the examples
+above it printed.
 """
 
 import re
@@ -14,16 +15,17 @@ from infodemic._cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"(<!-- not run: .+ -->\n)?^```(\w*)\n((?s:.*?))^```", re.MULTILINE)
+BLOCK = re.compile(r"(?:<!-- (not run|printed).* -->\n)?^```(\w*)\n((?s:.*?))^```", re.MULTILINE)
 
 
 def examples(page):
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
-    return [(kind, text) for left_out, kind, text in blocks if kind in ("python", "sh", "toml") and not left_out]
+    marked = [(mark or kind, text) for mark, kind, text in blocks]
+    return [(kind, text) for kind, text in marked if kind in ("python", "sh", "toml", "printed")]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for kind, text in examples(page):
@@ -35,6 +37,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
             for line in text.replace("\\\n", " ").splitlines():
                 if line.startswith("infodemic "):
                     assert main(shlex.split(line.partition(" # ")[0])[1:]) == 0, line
+        elif kind == "printed":
+            assert set(text.splitlines()) - {"", *capsys.readouterr().out.splitlines()} == set()
 
 
 def test_links_between_pages_lead_somewhere():

@@ -1,0 +1,49 @@
+"""An MkDocs hook: every command and its options, from the Typer app."""
+
+import inspect
+import re
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+from typer.main import get_command
+
+from infodemic._cli import app
+
+MARK = "<!-- generated: commands -->"
+
+
+def _contexts(group: Any) -> Iterator[Any]:
+    """The context of each command under a group's. Typer does not export the types of either."""
+    for name, command in group.command.commands.items():
+        context = command.context_class(command, info_name=name, parent=group)
+        yield from _contexts(context) if hasattr(command, "commands") else [context]
+
+
+def _prose(text: str) -> str:
+    """Help is plain text, apart from its code spans."""
+    pieces = text.split("`")
+    pieces[::2] = [re.sub(r"([*_\[\]|\\])", r"\\\1", escape(piece, quote=False)) for piece in pieces[::2]]
+    return "`".join(pieces)
+
+
+def _section(context: Any) -> str:
+    command = context.command
+    usage = " ".join([context.command_path, *command.collect_usage_pieces(context)])
+    records = [record for parameter in command.params if (record := parameter.get_help_record(context))]
+    rows = [f"| `{flag.removesuffix(' <str>')}`{{ .flag }} | {_prose(meaning)} |" for flag, meaning in records]
+    parts = [
+        f"### {context.command_path.removeprefix('infodemic ')}",
+        _prose(inspect.cleandoc(command.help)),
+        f"```text\n{usage}\n```",
+        "\n".join(["| Argument | Meaning |", "|---|---|", *rows]),
+    ]
+    return "\n\n".join(parts)
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    if MARK not in markdown:
+        return markdown
+    root = get_command(app)
+    sections = map(_section, _contexts(root.context_class(root, info_name="infodemic")))
+    return markdown.replace(MARK, "\n\n".join(["## Each command", *sections]))
