@@ -23,13 +23,9 @@ def slider_range(model: Model, name: str, value: float) -> tuple[float, float]:
         high, reach = high if high > value else math.inf, 10.0 if value < high else 2.0
     elif name in model.parameters and (bounds := model.parameters[name].bounds):
         (low, high), signed = bounds, signed or bounds[0] < 0
-    size = (
-        round_up(min(max(reach * abs(value), 1 / _LARGEST), _LARGEST))
-        if value
-        else high
-        if 0 < high < math.inf
-        else 1.0
-    )
+    size = high if 0 < high < math.inf else 1.0
+    if value:
+        size = round_up(min(max(reach * abs(value), 1 / _LARGEST), _LARGEST))
     low, high = max(low, -size if signed else 0.0), min(high, size)
     return (min(low, value), max(high, value)) if low < high else (-size if signed else 0.0, size)
 

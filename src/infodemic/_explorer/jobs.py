@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,8 @@ from infodemic._explorer.source import Source
 from infodemic._model.expression import names_in
 from infodemic._model.model import Model
 from infodemic._simulation.options import positive
+from infodemic._views.analysis_text import STABILITY
+from infodemic._views.style import stretches
 
 Array = NDArray[np.float64]
 _PATH_SAMPLES = 750  # the early part of a run from another start, where its samples lie close together
@@ -104,8 +105,7 @@ def plane(source: Source, x: str, y: str) -> Picture:
     )
     lines = [("other starts", across, up) for across, up in paths]
     lines += [(f"{k} nullcline", line[:, 0], line[:, 1]) for k, pieces in found.nullclines.items() for line in pieces]
-    words = {True: "stable", False: "unstable", None: "undecided"}
-    points = [(words[rest.stable], rest.state[x], rest.state[y]) for rest in found.equilibria if rest.isolated]
+    points = [(STABILITY[rest.stable], rest.state[x], rest.state[y]) for rest in found.equilibria if rest.isolated]
     if len(points) < len(found.equilibria):
         warn("equilibria that are not isolated, such as a line of them, are not marked.")
     return Picture(lines, points, (*found.field[x].values[[0, -1]], *found.field[y].values[[0, -1]]))
@@ -127,6 +127,4 @@ def branches(source: Source, parameter: str, span: tuple[float, float], state: s
 
 
 def _by_stability(noun: str, x: Array, y: Array, stable: NDArray[np.bool_]) -> list[tuple[str, Array, Array]]:
-    solid = stable[:-1] | stable[1:]
-    cuts = [0, *np.flatnonzero(np.diff(solid)) + 1, len(solid)] if len(solid) else []
-    return [(("stable" if solid[a] else "unstable") + noun, x[a : b + 1], y[a : b + 1]) for a, b in pairwise(cuts)]
+    return [(STABILITY[solid] + noun, x[part], y[part]) for part, solid in stretches(stable)]

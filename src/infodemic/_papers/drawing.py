@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 import infodemic
 from infodemic._papers.plates import Drawing
-from infodemic._views.diagram import flow_diagram
 from infodemic._views.style import colours, legend_beside
 
 
@@ -36,4 +35,4 @@ def curves(ax: Axes, run: xr.Dataset, names: Iterable[str], **labels: Any) -> No
 
 
 def flow_chart(model: str) -> Drawing:
-    return flow_diagram(infodemic.load(model)), []
+    return infodemic.plot(model), []

@@ -28,6 +28,7 @@ from infodemic._views.model_blocks import diagram_blocks, equation_blocks, value
 from infodemic._views.page import Block, code, image, notes, page, paragraph
 from infodemic._views.run_figures import sweep_figure, time_course
 from infodemic._views.scenario_blocks import scenario_blocks
+from infodemic._views.text import counted
 
 SECONDS = 15.0  # for each computation
 _POINTS = 2000
@@ -65,12 +66,8 @@ def model_page(
         "Bifurcation diagram": diagram + held,
         "Source": [*map(paragraph, filter(None, [model.citation])), code(model.to_toml(), "The model file")],
     }
-    parts = [_count(len(model.states), "state"), _count(len(model.parameters), "parameter")]
+    parts = [counted(len(model.states), "state"), counted(len(model.parameters), "parameter")]
     return page(model.title or model.name, f"The model {model.name}, with {' and '.join(parts)}", sections)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _time_course(model: Model, until: float, population: float | None, seconds: float) -> list[Block]:

@@ -11,7 +11,7 @@ from infodemic._analysis.invasion import thresholds
 from infodemic._control.subject import subject_of
 from infodemic._engine.integrator import Array
 from infodemic._errors import ComputationError, InfodemicError
-from infodemic._inference.forecasting.choices import _transmission
+from infodemic._inference.forecasting.choices import transmission_parameters
 from infodemic._inference.result import Fit
 from infodemic._model.expression import TIME, names_in, walk
 from infodemic._model.model import Model
@@ -111,5 +111,5 @@ def usual_scenarios(fit: Fit) -> dict[str, str]:
     """An illustration that suits any fit: less transmission in the second half of the data."""
     subject = subject_of(fit)
     middle = subject.label(round(subject.data_end / 2) or subject.data_end / 2).removeprefix("t = ")
-    names = _transmission(fit.model, set(fit.model.parameters))
+    names = transmission_parameters(fit.model, set(fit.model.parameters))
     return {f"{name} a fifth lower from halfway": f"{name} *= 0.8 from {middle}" for name in names}

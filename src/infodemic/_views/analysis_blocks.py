@@ -12,8 +12,9 @@ from infodemic._model.parser import parse
 from infodemic._views.analysis_text import character, equilibria_found, point_detail
 from infodemic._views.bifurcation_figures import bifurcation_figure, regime_figure
 from infodemic._views.model_blocks import equation_block, math, terms
-from infodemic._views.page import Block, amount, image, notes, paragraph, table
+from infodemic._views.page import Block, image, notes, paragraph, table
 from infodemic._views.style import GREY
+from infodemic._views.text import amount
 
 _MOST_COLUMNS = 6
 _STATES_DRAWN = 3

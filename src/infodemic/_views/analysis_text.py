@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from infodemic._views.text import table
+from infodemic._views.text import counted, table, with_notes
 
 if TYPE_CHECKING:
     from infodemic._analysis.attractor import Cycle
@@ -20,20 +20,12 @@ STABILITY = {True: "stable", False: "unstable", None: "undecided"}
 _MOST_LISTED = 8
 
 
-def _count(number: int, one: str, many: str = "") -> str:
-    return f"{number or 'no'} {one if number <= 1 else many or one + 's'}"
-
-
 def _values(values: Mapping[str, float], digits: int = 6) -> str:
     return ", ".join(f"{name} = {value:.{digits}g}" for name, value in values.items())
 
 
 def _spectrum(values: Iterable[complex]) -> str:
     return ", ".join(f"{v.real:.6g}" + (f" ± {v.imag:.6g}i" if v.imag else "") for v in values if v.imag >= 0)
-
-
-def _page(blocks: Iterable[str], notes: Iterable[str]) -> str:
-    return "\n\n".join(filter(None, [*blocks, "\n".join(f"note: {note}" for note in notes)]))
 
 
 def character(entry: Equilibrium) -> str:
@@ -44,8 +36,8 @@ def character(entry: Equilibrium) -> str:
 
 def equilibria_found(result: Equilibria) -> str:
     isolated = sum(entry.isolated for entry in result)
-    found = [_count(isolated, "isolated equilibrium", "isolated equilibria")]
-    found += [_count(len(result) - isolated, "continuum", "continua")] * (isolated < len(result))
+    found = [counted(isolated, "isolated equilibrium", "isolated equilibria")]
+    found += [counted(len(result) - isolated, "continuum", "continua")] * (isolated < len(result))
     count = " and ".join(found) if result else "none; no feasible equilibrium was found"
     return f"{count}. The search was {'' if result.exhaustive else 'not '}exhaustive."
 
@@ -62,7 +54,7 @@ def summarise_equilibria(result: Equilibria) -> str:
             rows.append([name, shown, "" if formula in (shown, name) else f"= {formula}"])
         spectrum = f"\n   eigenvalues: {_spectrum(entry.eigenvalues)}" if entry.isolated else ""
         blocks.append(f"{number}. {character(entry)}\n{table(rows, indent='   ')}{spectrum}")
-    return _page(blocks, result.notes)
+    return with_notes(blocks, result.notes)
 
 
 def summarise_thresholds(result: Thresholds) -> str:
@@ -81,7 +73,7 @@ def summarise_thresholds(result: Thresholds) -> str:
         rows = [[name, v.values[0], v.values[-1], float(v.min()), float(v.max())] for name, v in run.items()]
         heading = f"effective numbers up to t = {run['time'].values[-1]:g}"
         blocks.append(f"{heading}\n" + table(rows, ["", "first", "last", "least", "most"], "   "))
-    return _page(blocks, result.notes)
+    return with_notes(blocks, result.notes)
 
 
 def point_detail(point: BifurcationPoint) -> str:
@@ -90,7 +82,9 @@ def point_detail(point: BifurcationPoint) -> str:
 
 def summarise_bifurcations(result: Bifurcations) -> str:
     name, (low, high) = result.parameter, result.range
-    counts = f"{_count(len(result.branches), 'branch', 'branches')}, {_count(len(result.points), 'bifurcation point')}"
+    counts = (
+        f"{counted(len(result.branches), 'branch', 'branches')}, {counted(len(result.points), 'bifurcation point')}"
+    )
     blocks = [f"{result.model}, {name} from {low:g} to {high:g}: {counts}"]
     if result.points:
         rows = ([p.type, f"{p.value:.9g}", point_detail(p), *p.state.values()] for p in result.points)
@@ -105,12 +99,12 @@ def summarise_bifurcations(result: Bifurcations) -> str:
         lines += [f"{c['type']} near {c['near']:.3g}" for c in changes[:_MOST_LISTED]]
         lines += [f"and {len(changes) - _MOST_LISTED} more such changes"] * (len(changes) > _MOST_LISTED)
         blocks.append("\n   ".join([*lines, f"they end at {family.end}"]))
-    return _page(blocks, result.notes)
+    return with_notes(blocks, result.notes)
 
 
 def summarise_map(result: BifurcationMap) -> str:
     ranges = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in result.ranges.items())
-    blocks = [f"{result.model}, {ranges}: {_count(len(result.branches), 'curve')}"]
+    blocks = [f"{result.model}, {ranges}: {counted(len(result.branches), 'curve')}"]
     if result.branches:
         ends = ([c.type, *(_values({k: v[i] for k, v in c.value.items()}) for i in (0, -1))] for c in result.branches)
         blocks.append(table(ends, ["curve", "from", "to"]))
@@ -121,7 +115,7 @@ def summarise_map(result: BifurcationMap) -> str:
         )
         blocks.append(table(rows, ["point", *result.ranges, "frequencies"]))
     shares = ([f"{(result.regimes.index == i).mean():.1%}", label] for i, label in enumerate(result.regimes.labels))
-    return _page([*blocks, table(shares, ["area", "stable equilibria"])], result.notes)
+    return with_notes([*blocks, table(shares, ["area", "stable equilibria"])], result.notes)
 
 
 def summarise_cycle(result: Cycle) -> str:
@@ -130,7 +124,7 @@ def summarise_cycle(result: Cycle) -> str:
     found = "no cycle was reached" if result.period is None else f"a cycle of period {result.period:.9g}"
     extremes = table(([name, result.min[name], result.max[name]] for name in result.min), ["", "least", "most"])
     dwell = [f"{k} = {level:g} for {span:.8g}" for k, spans in result.dwell.items() for level, span in spans.items()]
-    return _page([f"{result.model}: {found}", extremes, "\n".join(dwell)], result.notes)
+    return with_notes([f"{result.model}: {found}", extremes, "\n".join(dwell)], result.notes)
 
 
 def summarise_plane(result: PhasePlane) -> str:
@@ -143,7 +137,7 @@ def summarise_plane(result: PhasePlane) -> str:
     rows += [["none: a cycle, or not yet settled", "", "", f"{(basins == -1).sum() / feasible:.1%}"]] * int(
         -1 in basins
     )
-    return _page([f"{result.model}: the plane of {x} and {y}", table(rows, ["", x, y, "basin"])], result.notes)
+    return with_notes([f"{result.model}: the plane of {x} and {y}", table(rows, ["", x, y, "basin"])], result.notes)
 
 
 def summarise_slow_fast(result: SlowFast) -> str:
@@ -168,4 +162,4 @@ def summarise_slow_fast(result: SlowFast) -> str:
     for rivals, times in result.swaps.items():
         listed = ", ".join(f"{t:.6g}" for t in times[:_MOST_LISTED]) + ", ..." * (len(times) > _MOST_LISTED)
         blocks.append(f"in the full run {rivals} " + (f"at t = {listed}" if listed else "never holds"))
-    return _page(blocks, result.notes)
+    return with_notes(blocks, result.notes)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from infodemic._views.style import (
     legend_beside,
     look,
     new_figure,
+    stretches,
 )
 
 if TYPE_CHECKING:
@@ -45,11 +45,10 @@ _MEETINGS = ("bogdanov-takens", "cusp", "bautin", "hopf-hopf", "zero-hopf", "zer
 
 def _by_stability(ax: Axes, x: Any, y: Any, stable: NDArray[np.bool_], labels: Sequence[str], **style: Any) -> None:
     """Solid where stable and dashed elsewhere. `labels` name the dashed and the solid line."""
-    solid = stable[:-1] | stable[1:]
-    for a, b in pairwise([0, *np.flatnonzero(np.diff(solid)) + 1, len(solid)] if len(solid) else []):
+    for part, solid in stretches(stable):
         # Without white gaps, two dashed lines on top of each other would pass for a solid one.
-        dashes: dict[str, Any] = {} if solid[a] else {"linestyle": "--", "gapcolor": "white", "zorder": 1.9}
-        ax.plot(x[a : b + 1], y[a : b + 1], label=labels[int(solid[a])], **dashes, **style)
+        dashes: dict[str, Any] = {} if solid else {"linestyle": "--", "gapcolor": "white", "zorder": 1.9}
+        ax.plot(x[part], y[part], label=labels[solid], **dashes, **style)
 
 
 def _span(ax: Axes, low: float, high: float) -> None:

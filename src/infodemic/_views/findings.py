@@ -11,13 +11,11 @@ from infodemic._data.series import plain_times
 from infodemic._errors import listing
 from infodemic._inference.forecasting.results import Forecast
 from infodemic._inference.result import Fit
-from infodemic._views.page import amount, sentence
+from infodemic._views.fit_text import estimate_label
+from infodemic._views.page import sentence
+from infodemic._views.text import amount
 
 _MOST_ESTIMATES = 4
-
-
-def estimate_label(fit: Fit, name: str) -> str:
-    return f"{name}(0)" if name in fit.model.states else name
 
 
 def share_covered(curve: pd.DataFrame) -> float:

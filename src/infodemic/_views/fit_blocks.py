@@ -5,11 +5,13 @@ import numpy as np
 from infodemic._data.series import plain_times
 from infodemic._inference.forecasting.results import Forecast
 from infodemic._inference.result import Fit
-from infodemic._views.findings import estimate_label, share_covered
+from infodemic._views.findings import share_covered
 from infodemic._views.fit_figure import data_figure, estimates_figure
 from infodemic._views.fit_profiles import profile_figure
+from infodemic._views.fit_text import estimate_label
 from infodemic._views.forecast_figure import forecast_figure
-from infodemic._views.page import Block, amount, image, notes, paragraph, table, warning
+from infodemic._views.page import Block, image, notes, paragraph, table, warning
+from infodemic._views.text import amount
 
 
 def data_blocks(fit: Fit) -> list[Block]:

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
 from infodemic._inference.result import Fit
+from infodemic._views.fit_text import estimate_label
 from infodemic._views.style import BLUE, GREY, look, new_figure
 
 _COLUMNS, _MOST_PANELS = 4, 24
@@ -32,7 +33,7 @@ def profile_figure(fit: Fit) -> Figure:
         if not wide:
             ax.locator_params(axis="x", nbins=4)
             ax.ticklabel_format(axis="x", scilimits=(-3, 5))
-        ax.set_xlabel(f"{name}(0)" if name in fit.model.states else name)
+        ax.set_xlabel(estimate_label(fit, name))
         ax.set_ylabel("" if i % _COLUMNS else "rise in deviance")
     figure.suptitle("Profile likelihoods: the 95% interval lies below the dotted line", fontsize=11)
     return figure

@@ -1,13 +1,16 @@
 """A fit in a screenful of text."""
 
 import math
-import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 
 from infodemic._inference.result import Fit
-from infodemic._views.text import table
+from infodemic._views.text import table, with_notes
+
+
+def estimate_label(fit: Fit, name: str) -> str:
+    return f"{name}(0)" if name in fit.model.states else name
 
 
 def fit_title(fit: Fit) -> str:
@@ -21,7 +24,7 @@ def summarise_fit(fit: Fit, truth: Mapping[str, float] | None = None) -> str:
     blocks = [fit_title(fit) + zero]
     rows = [
         [
-            f"{name}(0)" if name in fit.model.states else name,
+            estimate_label(fit, name),
             f"{estimate.value:.4g}",
             f"{estimate.low:.4g} to {estimate.high:.4g}" if estimate.identified else "not identified",
             *([] if fit.diagnostics is None else _chains(fit.diagnostics.loc[[name]])),
@@ -46,7 +49,7 @@ def summarise_fit(fit: Fit, truth: Mapping[str, float] | None = None) -> str:
     blocks.append(
         f"log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}" + "; NOT CONVERGED" * (not fit.converged)
     )
-    return "\n\n".join(filter(None, [*blocks, notes_text(fit.notes)]))
+    return with_notes(blocks, fit.notes)
 
 
 def _interval(row: pd.Series) -> str:
@@ -68,7 +71,3 @@ def summarise_ranking(ranking: pd.DataFrame) -> str:
     ]
     header = ["fit", "model", "unknowns", "AIC", "difference", "weight"]
     return f"{table(rows, header)}\n\nA lower AIC is better. A difference below 2 tells little, and one above 10 much."
-
-
-def notes_text(notes: Iterable[str]) -> str:
-    return "\n".join(textwrap.fill(f"note: {note}", 110, subsequent_indent="      ") for note in notes)

@@ -4,19 +4,14 @@ import math
 
 from infodemic._data.series import plain_times
 from infodemic._inference.forecasting.results import Backtest, Forecast, Signal
-from infodemic._views.fit_text import notes_text
-from infodemic._views.text import table
+from infodemic._views.text import amount, table, with_notes
 
 _SHOWN = (0.025, 0.25, 0.5, 0.75, 0.975)
 
 
 def summarise_forecast(result: Forecast) -> str:
     blocks = _scores(result) if isinstance(result, Backtest) else _quantiles(result)
-    return "\n\n".join([*blocks, notes_text(result.notes)])
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return with_notes(blocks, result.notes)
 
 
 def _quantiles(result: Forecast) -> list[str]:
@@ -26,7 +21,7 @@ def _quantiles(result: Forecast) -> list[str]:
         wide = wide[[level for level in wide if level in _SHOWN] or list(wide)]
         origin = plain_times(rows["reference_date"].to_numpy()[:1])[0]
         ends = plain_times(wide.index.to_numpy())
-        lines = [[end, *map(_amount, values)] for end, values in zip(ends, wide.to_numpy(), strict=True)]
+        lines = [[end, *map(amount, values)] for end, values in zip(ends, wide.to_numpy(), strict=True)]
         header = ["week ending", *("median" if level == 0.5 else f"{100 * level:g}%" for level in wide)]
         title = f"{result.model}: {rows['target'].iloc[0]} in {place}, from data up to {origin}"
         blocks.append(f"{title}\n\n{table(lines, header)}")

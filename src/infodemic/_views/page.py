@@ -72,10 +72,6 @@ def image(figure: Figure, caption: str) -> Block:
     return Block("image", (address, caption, round(100 * figure.get_figwidth())))
 
 
-def amount(value: float, digits: int = 3) -> str:
-    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:.{digits}g}"
-
-
 @cache
 def _templates() -> Environment:
     loader = PackageLoader(__package__, "templates")

@@ -1,6 +1,6 @@
 """Classifiers, shares and cascades as text and as tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
@@ -8,7 +8,7 @@ import xarray as xr
 from infodemic._data.series import Series, plain_times
 from infodemic._posts.correlation import KINDS
 from infodemic._posts.share import Share
-from infodemic._views.text import table
+from infodemic._views.text import table, with_notes
 
 _CAVEAT = "This measures resemblance to labelled misinformation. It does not check facts."
 _MOST_PERIODS = 30
@@ -19,7 +19,7 @@ def summarise_classifier(about: Mapping[str, Any]) -> str:
     measured = about["scored_on"]
     same_file = measured["method"] != "validation file"
     scored = f"Scored by {measured['method']}" if same_file else _posts_read("Scored on", measured)
-    return _joined(
+    return with_notes(
         [heading, _posts_read("Trained on", about["trained_on"]), scored, _scores(about["scores"])], about["notes"]
     )
 
@@ -28,12 +28,14 @@ def summarise_score(result: Mapping[str, Any]) -> str:
     notes = [f"Unlike the training posts, {difference}." for difference in result["unlike_training"]]
     if known := result["scored_on"]["trained_on"]:
         notes.append(f"The classifier was trained on {known:,} of these posts (--distinct leaves them out).")
-    return _joined([_posts_read("Scored on", result["scored_on"]), _scores(result["scores"])], notes + result["notes"])
+    return with_notes(
+        [_posts_read("Scored on", result["scored_on"]), _scores(result["scores"])], notes + result["notes"]
+    )
 
 
 def summarise_classified(counts: Mapping[str, Any]) -> str:
     heading = f"{counts['posts']:,} posts in {counts['rows']:,} rows; {counts['flagged']:,} flagged (p from 0.5)."
-    return _joined([f"{heading}\n{_CAVEAT}"], counts["notes"])
+    return with_notes([f"{heading}\n{_CAVEAT}"], counts["notes"])
 
 
 def summarise_share(result: Share) -> str:
@@ -60,7 +62,7 @@ def summarise_share(result: Share) -> str:
         ]
         parts.append(f"Correlation with new cases, by lag in {result.by}s. At a positive lag the cases come later.")
         parts.append(table(rows, ["lag", "pairs", "effective", "Pearson (95%)", "Spearman (95%)"], "  "))
-    return _joined(parts, result.notes)
+    return with_notes(parts, result.notes)
 
 
 def share_numbers(result: Share) -> xr.Dataset:
@@ -75,7 +77,7 @@ def summarise_cascade(curve: Series) -> str:
     reached = [
         [f"{part:.0%}", curve.time[(curve.value >= part * curve.value[-1]).argmax()]] for part in (0.1, 0.5, 0.9)
     ]
-    return _joined([heading, table(reached, ["reached", "by hour"], "  ")], curve.notes)
+    return with_notes([heading, table(reached, ["reached", "by hour"], "  ")], curve.notes)
 
 
 def cascade_numbers(curve: Series) -> xr.Dataset:
@@ -107,7 +109,3 @@ def _scores(scores: Mapping[str, Any]) -> str:
         ["calibration error", f"{scores['calibration_error']:.4f}"],
     ]
     return table(rows, indent="  ")
-
-
-def _joined(parts: list[str], notes: Iterable[str]) -> str:
-    return "\n\n".join(filter(None, [*parts, "\n".join(f"note: {note}" for note in notes)]))

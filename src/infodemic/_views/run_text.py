@@ -8,7 +8,7 @@ import numpy as np
 
 from infodemic._model.model import Model
 from infodemic._views.strata import last_by_stratum, overall
-from infodemic._views.text import table
+from infodemic._views.text import counted, table, with_notes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -62,7 +62,7 @@ def run_numbers(run: xr.Dataset, *, flat: bool) -> xr.Dataset:
 
 def summarise_run(model: Model, run: xr.Dataset) -> str:
     times, attrs, many = run["time"].values, run.attrs, run.sizes.get("run", 1) > 1
-    heading = f"{model.name}, {len(times)} time{'s' * (len(times) > 1)} up to {times[-1]:g}"
+    heading = f"{model.name}, {counted(len(times), 'time')} up to {times[-1]:g}"
     heading += "".join(f", {attrs[name]:,} {name}" for name in ("nodes", "classes", "events") if name in attrs)
     heading += f", seed {attrs['rng']}" if "rng" in attrs else ""
     heading += f"; means of {run.sizes['run']:,} runs" if many else ""
@@ -82,15 +82,15 @@ def summarise_run(model: Model, run: xr.Dataset) -> str:
                 row += [_deviation(values[:, -1]), *np.quantile(values[:, -1], [0.025, 0.975])]
     chances = _extinctions(model, run) if many else {}
     lines = [f"{name} is extinct at t = {times[-1]:g} in {100 * p[-1]:.3g}% of the runs" for name, p in chances.items()]
-    lines += [f"note: {note}" for note in attrs.get("notes", "").splitlines()]
-    return "\n\n".join(filter(None, [heading, table(rows, header), last_by_stratum(model, run), "\n".join(lines)]))
+    blocks = [heading, table(rows, header), last_by_stratum(model, run), "\n".join(lines)]
+    return with_notes(blocks, attrs.get("notes", "").splitlines())
 
 
 def summarise_sweep(model: Model, grid: xr.Dataset) -> str:
     final = grid.isel(time=-1) if "time" in grid.dims else grid
     axes = [str(name) for name in next(iter(final.data_vars.values())).dims]
     count = int(np.prod([final.sizes[axis] for axis in axes]))
-    heading = f"{model.name}, {count:,} run{'s' * (count > 1)} over {', '.join(axes)}"
+    heading = f"{model.name}, {counted(count, 'run')} over {', '.join(axes)}"
     heading += f"; values at t = {float(final['time']):g}"
     rows = []
     for name, values in final[overall(model, final.data_vars)].data_vars.items():

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from infodemic._data.series import Series, plain_times
-from infodemic._views.text import table
+from infodemic._views.text import table, with_notes
 
 
 def summarise_series(series: Series) -> str:
@@ -13,9 +13,7 @@ def summarise_series(series: Series) -> str:
     heading = f"{series.name}: {len(times):,} times from {times[0]} to {times[-1]}, {blanks:,} blank"
     heading += ", cumulative" if series.cumulative else ", not cumulative"
     shown = rows if len(rows) <= 12 else [*rows[:5], ["...", ""], *rows[-5:]]
-    return "\n\n".join(
-        filter(None, [heading, table(shown, indent="  "), "\n".join(f"note: {n}" for n in series.notes)])
-    )
+    return with_notes([heading, table(shown, indent="  ")], series.notes)
 
 
 def series_numbers(series: Series) -> xr.Dataset:

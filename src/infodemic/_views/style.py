@@ -15,7 +15,7 @@ import io
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 import matplotlib as mpl
@@ -128,6 +128,13 @@ def colours(names: Iterable[str]) -> dict[str, str]:
     taken = {_USUAL[name] for name in names if name in _USUAL}
     spare = cycle([colour for colour in PALETTE if colour not in taken])
     return {name: _USUAL.get(name) or next(spare) for name in names}
+
+
+def stretches(stable: np.ndarray) -> list[tuple[slice, bool]]:
+    """A curve cut into parts that meet, and whether each is drawn solid."""
+    solid = stable[:-1] | stable[1:]
+    cuts = [0, *np.flatnonzero(np.diff(solid)) + 1, len(solid)] if len(solid) else []
+    return [(slice(first, last + 1), bool(solid[first])) for first, last in pairwise(cuts)]
 
 
 def legend_beside(ax: Axes) -> None:

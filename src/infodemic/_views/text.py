@@ -1,4 +1,4 @@
-"""Plain-text tables."""
+"""Plain text: numbers, tables and notes."""
 
 from collections.abc import Iterable, Sequence
 from numbers import Real
@@ -6,6 +6,19 @@ from numbers import Real
 
 def cell(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, Real) and not isinstance(value, bool) else str(value)
+
+
+def amount(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e15 else f"{value:.{digits}g}"
+
+
+def counted(number: int, one: str, many: str = "") -> str:
+    return f"{f'{number:,}' if number else 'no'} {one if number <= 1 else many or one + 's'}"
+
+
+def with_notes(blocks: Iterable[str], notes: Iterable[str]) -> str:
+    """The blocks that are not empty, set apart, and then the notes."""
+    return "\n\n".join(filter(None, [*blocks, "\n".join(f"note: {note}" for note in notes)]))
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), indent: str = "") -> str:
