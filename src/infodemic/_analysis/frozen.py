@@ -1,6 +1,5 @@
 """A model as an autonomous system: time stands still, and events are left out."""
 
-import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -12,7 +11,7 @@ from infodemic._errors import InputError, listing, warn
 from infodemic._model.algebra import add, evaluate, negate, substitute, subtract, whole_power
 from infodemic._model.entry import Entry
 from infodemic._model.expression import ONE, TIME, Expr, names_in, node, number, symbol, walk
-from infodemic._model.model import Model
+from infodemic._model.model import Model, value_at
 from infodemic._model.parts import Parameter, Table
 
 
@@ -94,16 +93,14 @@ class Frozen:
 
     def as_model(self) -> Model:
         """These equations alone, for the integrator to run from any state."""
-        equations, twin = self.model._equations, copy.copy(self.model)
-        rates = dict(
-            zip(self.states, substitute(equations.rates.values(), {TIME: number(self.values["t"])}), strict=True)
-        )
+        equations = self.model._equations
+        now = {TIME: number(self.values["t"])}
+        rates = dict(zip(self.states, substitute(equations.rates.values(), now), strict=True))
         totals = {name: number(self.values[name]) for name in equations.at_start if name not in rates}
-        vars(twin).update(
+        return self.model._with_parts(
             parameters=Table({name: Parameter(self.values[name]) for name in self.model.parameters}),
             _equations=replace(equations, rates=rates, events={}, at_start=totals),
         )
-        return twin
 
     def with_parameter(self, name: str, value: float) -> "Frozen":
         return replace(self, values={**self.values, name: value})
@@ -120,9 +117,8 @@ def freeze(model: ModelLike, time: float | None = None, joint: bool = False, *, 
         )
     moment = 0.0 if time is None else Entry(time, ("time",)).number()
     values = {name: float(value) for name, value in equations.values(model, {}).items()} | {"t": moment}
-    stepped = {name: parameter.steps for name, parameter in model.parameters.items() if parameter.steps}
-    for name, steps in stepped.items():
-        values[name] = [values[name], *(value for when, value in steps if when <= moment)][-1]
+    stepped = {name: value_at(parameter, moment) for name, parameter in model.parameters.items() if parameter.steps}
+    values |= stepped
     notes = []
     if stepped and time is None:
         notes.append(f"{listing(stepped)} steps in time; the value at t = 0 is used. Give time (--time T) for another.")

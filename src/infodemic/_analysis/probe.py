@@ -23,9 +23,8 @@ class Probe:
     """Gives the states, and the parameters that change during the run, at any times."""
 
     def __init__(self, model: Model, most_steps: int = MAX_STEPS) -> None:
-        assigned = {name for event in model.events.values() for name in event.set}
         self.model, self.most_steps = model, most_steps
-        self.changing = [name for name, p in model.parameters.items() if p.steps or name in assigned]
+        self.changing = model._changing_parameters
         self._wanted = {**model._equations.reported, **{name: symbol(name) for name in self.changing}}
 
     def __call__(self, times: Array) -> dict[str, Array]:

@@ -90,6 +90,21 @@ class Model:
         return (*self._layer_of, *self.variables)
 
     @property
+    def _changing_parameters(self) -> list[str]:
+        """Those that steps or events change during a run."""
+        assigned = {name for event in self.events.values() for name in event.set}
+        return [name for name, parameter in self.parameters.items() if parameter.steps or name in assigned]
+
+    @property
+    def _open_layers(self) -> set[str]:
+        """Those whose total may change: by births, deaths, reactions or events."""
+        unbalanced = [name for event in self.events.values() for name in event.set]
+        for flow in self.flows.values():
+            if flow.counts or not (flow.sources and flow.targets):
+                unbalanced += [*flow.sources, *flow.targets]
+        return {self._layer_of[name] for name in unbalanced if name in self._layer_of}
+
+    @property
     def _declared(self) -> dict[str, float | str]:
         compartments = {name: value for layer in self.layers.values() for name, value in layer.items()}
         return compartments | {name: variable.value for name, variable in self.variables.items()}
@@ -128,8 +143,7 @@ class Model:
                 declared[name] = read_initial(entry)
             else:
                 raise InputError(unknown_value(self, name))
-        changed = copy.copy(self)
-        changed.__dict__.update(
+        changed = self._with_parts(
             parameters=Table(parameters),
             layers=Table({k: Table({c: declared[c] for c in layer}) for k, layer in self.layers.items()}),
             variables=Table({k: replace(v, value=declared[k]) for k, v in self.variables.items()}),
@@ -138,6 +152,12 @@ class Model:
             return from_entry(Entry(declare(changed)), quiet=True)
         changed._check_initial(lambda path: f"model '{self.name}'")
         return changed
+
+    def _with_parts(self, **parts: Any) -> Model:
+        """A copy with some attributes replaced, such as `_equations`. Nothing is checked or derived again."""
+        twin = copy.copy(self)
+        twin.__dict__.update(parts)
+        return twin
 
     def _as_joint(self) -> Model:
         return self if self.joint else from_entry(Entry(declare(self) | {"joint": True}), quiet=True)
@@ -195,6 +215,10 @@ def with_value(parameter: Parameter, entry: Entry) -> Parameter:
     if not isinstance(entry.value, Mapping):
         return replace(parameter, value=read_number(entry), steps=())
     given = Entry({"value": parameter.value, "steps": list(entry.value.items())}, entry.path)
-    steps = read_parameter(given).steps
-    start = [parameter.value, *(value for time, value in steps if time <= 0)][-1]
-    return replace(parameter, value=start, steps=tuple(step for step in steps if step[0] > 0))
+    stepped = read_parameter(given)
+    return replace(parameter, value=value_at(stepped, 0), steps=tuple(step for step in stepped.steps if step[0] > 0))
+
+
+def value_at(parameter: Parameter, time: float) -> float:
+    """What the declared steps make of a parameter by that time."""
+    return [parameter.value, *(value for when, value in parameter.steps if when <= time)][-1]

@@ -18,7 +18,7 @@ def what_to_learn(study: Study, series: Sequence[Reports]) -> tuple[list[str], l
     estimate, varying = list(settled.estimate or ()), list(settled.varying or ())
     relevant = influences(model, [series[0].name])
     if study.varying is None and not varying:
-        varying = _transmission(model, relevant) or [name for name in estimate if name in model.parameters]
+        varying = transmission_parameters(model, relevant) or [name for name in estimate if name in model.parameters]
     if study.estimate is None:
         estimate += _couplings(model, series[1:], relevant)
         if not set(estimate) & set(model.states):
@@ -26,7 +26,7 @@ def what_to_learn(study: Study, series: Sequence[Reports]) -> tuple[list[str], l
     return [name for name in dict.fromkeys(estimate) if name not in varying], varying
 
 
-def _transmission(model: Model, relevant: set[str]) -> list[str]:
+def transmission_parameters(model: Model, relevant: set[str]) -> list[str]:
     """For each contagion that matters, a parameter to which its new cases are proportional."""
     found = []
     for contagion in model.contagions.values():

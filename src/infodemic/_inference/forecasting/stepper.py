@@ -1,6 +1,5 @@
 """Runs of a model that start at any time, from any state: what a filter needs of the engine."""
 
-import copy
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import lru_cache
@@ -13,7 +12,7 @@ from infodemic._inference.noise import Array
 from infodemic._model.algebra import add, as_truth, evaluate, exceeds, substitute, where
 from infodemic._model.equations import Equations
 from infodemic._model.expression import Expr, symbol
-from infodemic._model.model import Model
+from infodemic._model.model import Model, value_at
 
 _ELAPSED = "restart:elapsed"
 _MODEL_TIME = {symbol("t"): add(symbol("t"), symbol(_ELAPSED))}
@@ -47,11 +46,9 @@ class Stepper:
     def __init__(self, model: Model, measured: Mapping[str, Expr], day: float, learnt: Collection[str]) -> None:
         self.model, self.day, self.learnt = model, day, learnt
         self.conditions = [as_truth(when) for when, _ in model._equations.events.values()]
-        self.restarting = copy.copy(model)
-        self.restarting.__dict__["_equations"] = _restartable(model._equations)
+        self.restarting = model._with_parts(_equations=_restartable(model._equations))
         self.steps = {name: p.steps for name, p in model.parameters.items() if p.steps}
-        assigned = [name for _, changes in model._equations.events.values() for name in changes]
-        self.moving = list(dict.fromkeys([*model._equations.rates, *assigned, *self.steps]))
+        self.moving = [*model._equations.rates, *model._changing_parameters]
         self.measured = {f"series:{name}": substitute([expr], _MODEL_TIME)[0] for name, expr in measured.items()}
         self.integrators: dict[int, Integrator] = {}
         self.failure = "an observable is not a finite number."
@@ -77,7 +74,7 @@ class Stepper:
         return after, [runs.values[name] for name in self.measured]
 
     def _steps(self, name: str, now: Any, start: float, end: float) -> list[tuple[float, Any]]:
-        before = [self.model.parameters[name].value, *(value for time, value in self.steps[name] if time <= start)][-1]
+        before = value_at(self.model.parameters[name], start)
         scale = now / before if name in self.learnt and before else 1.0
         return [(time - start, value * scale) for time, value in self.steps[name] if start < time <= end]
 
