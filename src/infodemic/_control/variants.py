@@ -5,20 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from infodemic._model.checks import Checker
-from infodemic._model.equations import well_mixed
-from infodemic._model.expression import Expr, symbol
+from infodemic._model.equations import Equations, well_mixed
+from infodemic._model.expression import Expr
 from infodemic._model.model import Model
 from infodemic._model.parts import Table
-
-
-def read_expression(model: Model, text: str, place: str, *, counts: bool = False) -> Expr:
-    """A user's expression in the model's names. `counts` allows new(flow), and the observables by name."""
-    checker, formulas = Checker(model, lambda _: place), model._formulas
-    named = {**formulas.definitions, **(formulas.observables if counts else {})}
-    checker.meanings |= {symbol(name): expr for name, expr in named.items()}
-    checker.known |= dict.fromkeys(named)
-    return checker.expand(("observables" if counts else "flows",), text)
 
 
 def with_parts(model: Model, **parts: Any) -> Model:
@@ -26,6 +16,11 @@ def with_parts(model: Model, **parts: Any) -> Model:
     twin = copy.copy(model)
     vars(twin).update(parts)
     return twin
+
+
+def with_equations(model: Model, equations: Equations) -> Model:
+    """What an Integrator needs in order to run other equations from the model's values."""
+    return with_parts(model, _equations=equations)
 
 
 def with_formulas(model: Model, formulas: Mapping[str, Any], **parts: Any) -> Model:

@@ -1,6 +1,5 @@
 """An optimal control problem, checked."""
 
-import copy
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -9,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from infodemic._control.optimal.formulas import Reader, sharp_tests
+from infodemic._control.linearising import sharp_tests
+from infodemic._control.optimal.formulas import read_final, read_limits, read_rate
 from infodemic._control.subject import Subject
 from infodemic._engine.integrator import Array, Steps
 from infodemic._errors import InputError, listing
@@ -94,13 +94,6 @@ class Problem:
         return steps
 
 
-def with_equations(model: Model, equations: Equations) -> Model:
-    """What an Integrator needs in order to run other equations from the model's values."""
-    twin = copy.copy(model)
-    vars(twin)["_equations"] = equations
-    return twin
-
-
 def with_rates(equations: Equations, rates: Mapping[str, Expr]) -> Equations:
     return replace(equations, rates={**equations.rates, **rates})
 
@@ -114,18 +107,18 @@ def pose(
         raise InputError(f"until is {until}, and must be after {after}.")
     if (states := len(subject.model._equations.rates)) > MOST_STATES:
         raise InputError(f"the model has {states} states, and optimize takes at most {MOST_STATES}. Merge some strata.")
-    bounds = _bounds(subject.model, control, start)
-    reader = Reader(subject.model)
+    model = subject.model
+    bounds = _bounds(model, control, start)
     texts = [limit] if isinstance(limit, str) or not isinstance(limit, Iterable) else list(limit)
-    sides = {text: pair for each in texts for text, pair in reader.limits(each).items()}
+    sides = {text: pair for each in texts for text, pair in read_limits(model, each).items()}
     problem = Problem(
         subject,
         bounds,
         start,
         end,
-        running=reader.expression("minimize", minimize),
-        final=ZERO if final is None else reader.final(final),
-        spending={text: reader.expression(f"budget '{text[:60]}'", text) for text in budgets},
+        running=read_rate(model, minimize, "minimize"),
+        final=ZERO if final is None else read_final(model, final),
+        spending={text: read_rate(model, text, f"budget '{text[:60]}'") for text in budgets},
         limits=tuple(_limit(subject, bounds, text, pair) for text, pair in sides.items()),
     )
     _check_slopes(problem)

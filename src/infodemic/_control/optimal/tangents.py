@@ -8,8 +8,9 @@ to a run's seeds, and so a run for each state and each control gives the derivat
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from infodemic._control.optimal.formulas import sharp_tests
-from infodemic._control.optimal.problem import Problem, with_equations, with_rates
+from infodemic._control.linearising import sharp_tests
+from infodemic._control.optimal.problem import Problem, with_rates
+from infodemic._control.variants import with_equations
 from infodemic._engine import coordinates
 from infodemic._engine.groups import find_groups
 from infodemic._engine.switches import EventRule

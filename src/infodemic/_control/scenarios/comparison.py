@@ -9,6 +9,7 @@ import xarray as xr
 
 from infodemic._arguments import seed_of, whole
 from infodemic._control.burden import burden_of
+from infodemic._control.expressions import read_level
 from infodemic._control.intervals import ENDS, summarised
 from infodemic._control.scenarios.changing import doubts_about
 from infodemic._control.scenarios.counterfactual import NO_MISINFORMATION, Counterfactual, without_misinformation
@@ -16,7 +17,6 @@ from infodemic._control.scenarios.reading import BASELINE, read_scenarios
 from infodemic._control.scenarios.result import Comparison, outcome_table
 from infodemic._control.scenarios.running import Experiment, Paths, Scenario
 from infodemic._control.subject import Subject, SubjectLike, subject_of
-from infodemic._control.variants import read_expression
 from infodemic._engine.integrator import Array
 from infodemic._errors import ComputationError, InputError, warn
 from infodemic._model.entry import Entry
@@ -82,7 +82,7 @@ def compare(
     turns = [time for each in changes.values() for one in each for time in (one.start, one.end or 0) if time < end]
     times = np.unique(np.concatenate([shown, np.linspace(since, end, _READINGS + 1), turns]))
     check_size([options.get("runs", drawn.count), len(times), 6], "Ask for fewer runs, or a longer step.")
-    measure = None if load is None else read_expression(subject.model, Entry(load, ("load",)).text(), "load")
+    measure = None if load is None else read_level(subject.model, Entry(load, ("load",)).text(), "load")
     limit = None if capacity is None else Entry(capacity, ("capacity",)).number()
     every = [change for each in changes.values() for change in each] if random else []
     experiment = Experiment(subject, drawn, burden, measure, times, since, method, options, seed, workers, every)

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from infodemic._control.expressions import read_level
 from infodemic._control.subject import Subject
-from infodemic._control.variants import read_expression
+from infodemic._control.variants import observing
 from infodemic._errors import InputError
 from infodemic._model.entry import Entry
 from infodemic._model.expression import Expr
 from infodemic._model.model import Model, unknown_value
 from infodemic._model.parser import NAME
+from infodemic._model.people import observables_in_people
 from infodemic._model.toml_file import read_toml
 
 BASELINE = "baseline"
@@ -97,12 +99,17 @@ def _change(entry: Entry, subject: Subject, start: float) -> Change:
     values = {}
     for name, value in settings:
         for copy in _parameters(model, name, place):
-            values[copy] = read_expression(model, re.sub(rf"\b{re.escape(name)}\b", copy, value.formula()), place)
+            values[copy] = _in_rates(model, re.sub(rf"\b{re.escape(name)}\b", copy, value.formula()), place)
     text = ", ".join(f"{name} = {value.formula()}" for name, value in settings) + f" from {subject.label(start)}"
     text += "" if end is None else f" until {subject.label(end)}"
     if holds.value is None:
         return Change(values, start, end, None, text)
-    return Change(values, start, end, read_expression(model, holds.text(), place), f"{text} while {holds.value}")
+    return Change(values, start, end, _in_rates(model, holds.text(), place), f"{text} while {holds.value}")
+
+
+def _in_rates(model: Model, text: str, place: str) -> Expr:
+    """`population * I` counts people here as it does in an observable."""
+    return observables_in_people(observing(model, {"": read_level(model, text, place)}))[""]
 
 
 def _parameters(model: Model, name: str, place: str) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from infodemic._control.scenarios.changing import with_changes
 from infodemic._control.scenarios.counterfactual import Counterfactual
 from infodemic._control.scenarios.reading import Change
 from infodemic._control.subject import Subject
-from infodemic._control.variants import observing, with_parts
+from infodemic._control.variants import observing, with_equations, with_parts
 from infodemic._engine.integrator import Array, Integrator
 from infodemic._errors import ComputationError
 from infodemic._inference.draws import Draws
@@ -71,7 +71,7 @@ class Experiment:
     def _integrate(self, scenario: Scenario) -> Paths:
         subject, model = self.subject, self.variant(self.subject.model, scenario)
         wanted = {**model._equations.observables, PEAK: symbol(PEAK)}
-        model = with_parts(model, _equations=with_peak(model._equations, wanted[LOAD], self.since))
+        model = with_equations(model, with_peak(model._equations, wanted[LOAD], self.since))
         integrator = Integrator(model, wanted, self.times, population=subject.population, stepped=self.draws.steps)
         size = max(1, _VALUES_AT_ONCE // (len(self.times) * (len(model._equations.rates) + 5)))
 

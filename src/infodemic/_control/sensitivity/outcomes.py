@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from infodemic._control.burden import PEAK, Burden, with_peak
+from infodemic._control.expressions import read_expression
 from infodemic._control.sensitivity.inputs import each_input, first_shifts
 from infodemic._control.sensitivity.tangent import Tangent, moved
 from infodemic._control.subject import Subject
-from infodemic._control.variants import observing, read_expression, with_parts
+from infodemic._control.variants import observing, with_equations
 from infodemic._engine.integrator import Array, Integrator, Runs
 from infodemic._inference.draws import Draws
 from infodemic._model.algebra import TESTS, add, apply, evaluate, exceeds, multiply, substitute, where
@@ -43,7 +44,7 @@ class RunOutcomes:
         self.names, self.until, self.workers = list(names), until, workers
         self.population = subject.population or (model.strata.people if model.strata else None)
         own = {name: burden.load if name == "peak" else burden.new for name in counted} if burden else {}
-        formulas = {k: own.get(k) or read_expression(model, k, f"outcome '{k[:60]}'", counts=True) for k in names}
+        formulas = {k: own.get(k) or read_expression(model, k, f"outcome '{k[:60]}'") for k in names}
         equations = observing(model, formulas)._equations
         # As states and not as tallies, so that they too have derivatives.
         used = names_in(*equations.observables.values())
@@ -60,7 +61,7 @@ class RunOutcomes:
         if burden and self.population:
             people = multiply(symbol(POPULATION), apply("inverse", symbol(initial_total(burden.layer))))
             self.wanted |= {name: multiply(self.wanted[name], people) for name in own}
-        self.model = with_parts(model, _equations=equations)
+        self.model = with_equations(model, equations)
         self.failure = ""
         self.smooth = not model.events and not any(part.op in TESTS for part in walk(equations.rates.values()))
 
@@ -102,7 +103,7 @@ class RunOutcomes:
         values = {moved(name): np.broadcast_to(value, rows.count) for name, value in carried.items()}
         steps = {moved(name): levels for name, levels in along.steps.items()}
         wanted = dict(zip(self.names, derivative(self.wanted.values(), tangent.direction), strict=True))
-        augmented = with_parts(model, _equations=tangent.equations(self.load))
+        augmented = with_equations(model, tangent.equations(self.load))
         rows = Draws(rows.count, {**rows.values, **values}, {**rows.steps, **steps})
         # A derivative may rest at 0 between large terms, whose rounding no relative tolerance can meet.
         return self._solve(augmented, wanted, rows, {"atol": 1e-10}).reshape(draws.count, len(inputs), -1)

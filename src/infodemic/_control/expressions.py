@@ -1,0 +1,39 @@
+"""Costs, limits, outcomes and conditions as users write them, in all of a model's names."""
+
+from infodemic._errors import InputError
+from infodemic._model.algebra import add
+from infodemic._model.checks import Checker
+from infodemic._model.expression import Expr, node, symbol, walk
+from infodemic._model.model import Model
+from infodemic._model.strata.table import named
+
+
+def read_expression(model: Model, text: str, place: str) -> Expr:
+    """A flow's name means `new(flow)`, and an observable's name its formula."""
+    return checker_of(model, place).expand(("observables",), text)
+
+
+def read_level(model: Model, text: str, place: str, mend: str = "Write it in terms of states and parameters.") -> Expr:
+    """An expression that has a value at each moment."""
+    expr = read_expression(model, text, place)
+    for flow in (part.value for part in walk([expr]) if part.op == "new"):
+        raise InputError(f"{place}: '{text[:60]}' counts the flow {flow}, which has no amount at one moment. {mend}")
+    return expr
+
+
+def checker_of(model: Model, place: str) -> Checker:
+    checker = Checker(model, lambda _: place)
+    formulas = model._formulas
+    more = {k: expr for k, expr in {**_flows(model), **formulas.observables}.items() if k not in checker.known}
+    checker.meanings |= {symbol(name): expr for name, expr in {**more, **formulas.definitions}.items()}
+    checker.known |= dict.fromkeys(more)
+    return checker
+
+
+def _flows(model: Model) -> dict[str, Expr]:
+    """With strata, a flow's plain name is the sum of its copies."""
+    flows = {flow: node("new", (), flow) for flow in model.flows}
+    if not (strata := model.strata):
+        return flows
+    copies = {flow: [named(flow, label) for label in strata.population] for flow in strata.declared.get("flows", ())}
+    return {flow: add(*(flows[k] for k in names)) for flow, names in copies.items() if names[0] in flows} | flows
