@@ -13,6 +13,7 @@ from infodemic._inference.clock import Clock, seconds_in
 from infodemic._model.equations import tally
 from infodemic._model.expression import names_in
 from infodemic._model.model import Model
+from infodemic._views.run_text import layer_unit
 from infodemic._views.strata import stratum_colours
 from infodemic._views.style import INK, colours, time_label
 
@@ -24,14 +25,8 @@ def palette(model: Model) -> dict[str, str]:
 
 
 def state_label(model: Model, name: str) -> str:
-    """A compartment is a share if its layer starts at about 1, and otherwise a head count or some other amount."""
     layer = model._equations.compartments.get(name) or model._layer_of.get(name)
-    return name if layer is None else f"{name} ({_unit(model, layer)})"
-
-
-def _unit(model: Model, layer: str) -> str:
-    initial = model.initial
-    return "share of people" if 0.5 < sum(initial[name] for name in model.layers[layer]) < 1.5 else "amount"
+    return name if layer is None else f"{name} ({layer_unit(model, layer)})"
 
 
 def is_count(model: Model, name: str) -> bool:
@@ -108,7 +103,8 @@ class CoursePanel:
         if self.shows_counts:
             return f"{chosen} per {_span(self._model, step)}"
         if layer := self._layers.get(first) or self._model._layer_of.get(first):
-            return _unit(self._model, layer) if len(self.names) > 1 else f"{first} ({_unit(self._model, layer)})"
+            unit = layer_unit(self._model, layer)
+            return unit if len(self.names) > 1 else f"{first} ({unit})"
         return "value" if chosen == "all variables" else chosen
 
     def _write_key(self) -> None:

@@ -10,7 +10,7 @@ from infodemic._errors import InputError
 from infodemic._model.declaration import ONLY_LAYER
 from infodemic._model.model import Model, from_entry
 from infodemic._model.toml_file import parse_toml
-from infodemic._views.run_text import courses
+from infodemic._views.run_text import courses, layer_unit
 from infodemic._views.strata import overall, panel_groups, stratum_colours
 from infodemic._views.style import (
     INK,
@@ -33,7 +33,10 @@ def _groups(model: Model, run: xr.Dataset) -> list[tuple[str, list[str]]]:
     """What shares an axis: a layer's compartments, or the variables. All else has its own units."""
     if model.strata and "stratum" in run.coords:
         return panel_groups(model, run.data_vars)
-    groups = [("amount" if k == ONLY_LAYER else f"{k} layer", list(names)) for k, names in model.layers.items()]
+    groups = [
+        (layer_unit(model, k) if k == ONLY_LAYER else f"{k} layer\n({layer_unit(model, k)})", list(names))
+        for k, names in model.layers.items()
+    ]
     if model.variables:
         groups.append((next(iter(model.variables)) if len(model.variables) == 1 else "value", list(model.variables)))
     others = [name for name in (*model.observables, *model.parameters) if name in run.data_vars]

@@ -23,6 +23,12 @@ def courses(run: xr.Dataset) -> dict[str, np.ndarray]:
     return {name: np.atleast_2d(values) for name, values in whole.items() if values.dtype != bool}
 
 
+def layer_unit(model: Model, layer: str) -> str:
+    """A layer that starts at about 1 holds shares, and any other head counts or some other amount."""
+    initial = model.initial
+    return "share of people" if 0.5 < sum(initial[name] for name in model.layers[layer]) < 1.5 else "amount"
+
+
 def _extinctions(model: Model, run: xr.Dataset) -> dict[str, np.ndarray]:
     marks = {name: run.get(f"{name}_extinct") for name in model.contagions}
     return {name: np.atleast_2d(mark.values).mean(axis=0) for name, mark in marks.items() if mark is not None}
