@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from infodemic._control.derivatives.linearisation import speed
+from infodemic._control.derivatives.weights import magnitude
 from infodemic._errors import InputError, listing, suggestion
 from infodemic._model.algebra import add, all_of, exceeds, multiply, untrue, where
-from infodemic._model.calculus import derivative
 from infodemic._model.equations import Equations
-from infodemic._model.expression import ONE, TIME, Expr, node, number, symbol, walk
+from infodemic._model.expression import TIME, Expr, node, number, symbol, walk
 from infodemic._model.model import Model
 
 NEW, LOAD, PEAK = "burden:new", "burden:load", "burden:peak"
@@ -83,14 +84,14 @@ def _disease(model: Model) -> str:
     raise InputError(f"say whose infections to count, with contagion (--contagion NAME): {listing(contagions)}.")
 
 
-def new_peak(load: Expr, since: float) -> Expr:
+def _new_peak(load: Expr, since: float) -> Expr:
     """Whether `load` is above all that PEAK has recorded from the time `since`."""
-    higher = exceeds(load, add(symbol(PEAK), multiply(number(_TIE), _size(symbol(PEAK)))))
+    higher = exceeds(load, add(symbol(PEAK), multiply(number(_TIE), magnitude(symbol(PEAK)))))
     return all_of(untrue(exceeds(number(since), TIME)), higher) if since > 0 else higher
 
 
-def _size(value: Expr) -> Expr:
-    return where(exceeds(number(0), value), multiply(number(-1), value), value)
+def highest(load: Expr, since: float = 0.0) -> Expr:
+    return where(_new_peak(load, since), load, symbol(PEAK))
 
 
 def with_peak(equations: Equations, load: Expr, since: float = 0.0) -> Equations:
@@ -98,8 +99,7 @@ def with_peak(equations: Equations, load: Expr, since: float = 0.0) -> Equations
 
     PEAK needs a low first value. The peak of a run is the larger of it and the last load.
     """
-    (rise,) = derivative([load], {TIME: ONE, **{symbol(name): rate for name, rate in equations.rates.items()}})
-    higher = new_peak(load, since)
-    before = {PEAK: where(higher, load, symbol(PEAK))}
+    turned = all_of(exceeds(number(0), speed(load, equations.rates)), _new_peak(load, since))
+    before = {PEAK: highest(load, since)}
     events = {name: (when, {**changes, **before}) for name, (when, changes) in equations.events.items()}
-    return replace(equations, events={**events, PEAK: (all_of(exceeds(number(0), rise), higher), {PEAK: load})})
+    return replace(equations, events={**events, PEAK: (turned, {PEAK: load})})

@@ -3,6 +3,7 @@
 from infodemic._errors import InputError
 from infodemic._model.algebra import add
 from infodemic._model.checks import Checker
+from infodemic._model.equations import Equations
 from infodemic._model.expression import Expr, node, symbol, walk
 from infodemic._model.model import Model
 from infodemic._model.strata.table import named
@@ -19,6 +20,10 @@ def read_level(model: Model, text: str, place: str, mend: str = "Write it in ter
     for flow in (part.value for part in walk([expr]) if part.op == "new"):
         raise InputError(f"{place}: '{text[:60]}' counts the flow {flow}, which has no amount at one moment. {mend}")
     return expr
+
+
+def flow_rate(equations: Equations, flow: str) -> Expr:
+    return add(*(part.rate for part in equations.transitions if part.flow == flow))
 
 
 def checker_of(model: Model, place: str) -> Checker:

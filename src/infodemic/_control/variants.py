@@ -23,6 +23,10 @@ def with_equations(model: Model, equations: Equations) -> Model:
     return with_parts(model, _equations=equations)
 
 
+def with_rates(equations: Equations, rates: Mapping[str, Expr]) -> Equations:
+    return replace(equations, rates={**equations.rates, **rates})
+
+
 def with_formulas(model: Model, formulas: Mapping[str, Any], **parts: Any) -> Model:
     """A copy with other fields of `Formulas` and other attributes, and the equations that follow from them."""
     twin = with_parts(model, _formulas=replace(model._formulas, **formulas), **parts)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from infodemic._control.optimal.gradients import windows
-from infodemic._control.optimal.problem import COUNTING, TOLERANCE, Problem, with_rates
-from infodemic._control.variants import with_equations
+from infodemic._control.optimal.problem import COUNTING, TOLERANCE, Problem
+from infodemic._control.variants import with_equations, with_rates
 from infodemic._engine.integrator import Array, Integrator, Runs
 from infodemic._inference.draws import Draws
 from infodemic._model.algebra import exceeds, where

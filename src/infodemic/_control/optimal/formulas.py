@@ -1,9 +1,9 @@
 """Costs, budgets and limits as expressions in a model's well-mixed equations."""
 
-from infodemic._control.expressions import checker_of, read_expression, read_level
+from infodemic._control.expressions import checker_of, flow_rate, read_expression, read_level
 from infodemic._control.variants import observing
 from infodemic._errors import InputError
-from infodemic._model.algebra import add, simplify, substitute
+from infodemic._model.algebra import simplify, substitute
 from infodemic._model.entry import Entry
 from infodemic._model.equations import tally
 from infodemic._model.expression import Expr, symbol
@@ -40,7 +40,5 @@ def read_limits(model: Model, text: object) -> dict[str, tuple[Expr, Expr]]:
 def _in_equations(model: Model, expr: Expr) -> Expr:
     """A flow becomes its rate, so that its integral is what passed through it."""
     equations = observing(model, {"": expr})._equations
-    rates = {
-        symbol(tally(f)): add(*(part.rate for part in equations.transitions if part.flow == f)) for f in model.flows
-    }
+    rates = {symbol(tally(flow)): flow_rate(equations, flow) for flow in model.flows}
     return substitute([equations.observables[""]], rates)[0]

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._control.derivatives.linearisation import SLID, tangent
 from infodemic._control.optimal.problem import COUNTING
-from infodemic._control.optimal.tangents import INTERVAL, SLID, Tangents, seed, tangent
+from infodemic._control.optimal.tangents import INTERVAL, Tangents, seed
 from infodemic._engine.integrator import Array, Integrator
 from infodemic._errors import InputError
 from infodemic._model.expression import names_in, symbol
@@ -52,7 +53,7 @@ class Gradients:
         self.windows = len(times)
         outputs = {name: symbol(name) for name in problem.integrals} | {"final": problem.final}
         outputs |= {f"limit:{i}": limit.excess for i, limit in enumerate(problem.limits)}
-        wanted = {f"of {name}": tangent(name) for name in (*tangents.carried, *problem.integrals)}
+        wanted = {f"of {name}": symbol(tangent(name)) for name in (*tangents.carried, *problem.integrals)}
         wanted |= {f"of {name}": tangents.change(expr) for name, expr in outputs.items() if f"of {name}" not in wanted}
         if any(SLID in sets for _, sets in tangents.model._equations.events.values()):
             outputs[SLID] = symbol(SLID)

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from infodemic._control.linearising import sharp_tests
+from infodemic._control.derivatives.jumps import sharp_tests
 from infodemic._control.optimal.formulas import read_final, read_limits, read_rate
 from infodemic._control.subject import Subject
 from infodemic._engine.integrator import Array, Steps
 from infodemic._errors import InputError, listing
 from infodemic._model.algebra import evaluate, subtract, where
 from infodemic._model.entry import Entry
-from infodemic._model.equations import Equations
 from infodemic._model.expression import ZERO, Expr, names_in, symbol, walk
 from infodemic._model.model import Model, unknown_value
 from infodemic._model.strata.table import named
@@ -92,10 +91,6 @@ class Problem:
             before = (past or {}).get(name, self.model.parameters[name].steps)
             steps[name] = [*(step for step in before if step[0] < self.start), *zip(edges[:-1], levels, strict=True)]
         return steps
-
-
-def with_rates(equations: Equations, rates: Mapping[str, Expr]) -> Equations:
-    return replace(equations, rates={**equations.rates, **rates})
 
 
 def pose(

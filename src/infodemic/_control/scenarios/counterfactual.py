@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from infodemic._control.burden import FALSEHOOD, Burden
+from infodemic._control.expressions import flow_rate
 from infodemic._control.variants import with_formulas
 from infodemic._errors import listing
 from infodemic._model.algebra import add, evaluate
@@ -118,7 +119,7 @@ def _raises_infection(model: Model, burden: Burden, without: Counterfactual) -> 
     start, equations = model._values({}), model._equations
     for members in model.layers.values():
         start |= dict.fromkeys(members, (sum(start[name] for name in members) or 1.0) / len(members))
-    rates = [part.rate for part in equations.transitions if part.flow in model.contagions[burden.contagion].new]
+    rates = [flow_rate(equations, flow) for flow in model.contagions[burden.contagion].new]
     present, absent = (
         evaluate([add(*rates)], {**equations.values(model, values), "t": 0.0})[0]
         for values in (start, start | without.start(start))

@@ -1,21 +1,19 @@
 """Outcomes of a run, and their derivatives, for many sets of values at once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from infodemic._control.burden import PEAK, Burden, with_peak
-from infodemic._control.expressions import read_expression
+from infodemic._control.burden import PEAK, Burden, highest, with_peak
+from infodemic._control.derivatives.linearisation import Linearisation, tangent
+from infodemic._control.expressions import flow_rate, read_expression
 from infodemic._control.sensitivity.inputs import each_input, first_shifts
-from infodemic._control.sensitivity.tangent import Tangent, moved
 from infodemic._control.subject import Subject
-from infodemic._control.variants import observing, with_equations
+from infodemic._control.variants import observing, with_equations, with_rates
 from infodemic._engine.integrator import Array, Integrator, Runs
 from infodemic._inference.draws import Draws
-from infodemic._model.algebra import TESTS, add, apply, evaluate, exceeds, multiply, substitute, where
-from infodemic._model.calculus import derivative
+from infodemic._model.algebra import TESTS, apply, evaluate, exceeds, multiply, substitute, where
 from infodemic._model.checks import POPULATION
 from infodemic._model.equations import initial_total, tally
 from infodemic._model.expression import Expr, names_in, symbol, walk
@@ -49,10 +47,10 @@ class RunOutcomes:
         # As states and not as tallies, so that they too have derivatives.
         used = names_in(*equations.observables.values())
         flows = {symbol(tally(flow)): flow for flow in model.flows if tally(flow) in used}
-        sums = {f"sum:{f}": add(*(p.rate for p in equations.transitions if p.flow == f)) for f in flows.values()}
+        sums = {f"sum:{flow}": flow_rate(equations, flow) for flow in flows.values()}
         exprs = substitute(equations.observables.values(), dict(zip(flows, map(symbol, sums), strict=True)))
         self.wanted = dict(zip(names, exprs, strict=True))
-        equations = replace(equations, rates={**equations.rates, **sums})
+        equations = with_rates(equations, sums)
         self.fresh = dict.fromkeys(sums, 0.0)
         self.load = self.wanted["peak"] if "peak" in own else None
         if self.load is not None:
@@ -92,18 +90,18 @@ class RunOutcomes:
         """[row, input, outcome]: the derivative by the logarithm of each input. NaN where the run fails."""
         model, base = self.model, self.model._equations
         constants = [name for name in (*inputs, *base.at_start) if name not in base.rates]
-        zero = [name for name, own in model.parameters.items() if own.value == 0]
-        tangent = Tangent(base, constants, zero, self.until)
+        records = {} if self.load is None else {PEAK: highest(self.load)}
+        linear = Linearisation(model, base, constants, self.until, records)
         rows, along = each_input(model, draws, inputs)
         start = base.values(model, {**self.fresh, **rows.values}, self.population)
         shifts = first_shifts(model, along.values, start, {*rows.values, *[POPULATION] * bool(self.population)})
-        carried = {name: shifts.get(name, 0.0) for name in tangent.constants}
-        for name, chart in tangent.charts.items():
-            carried[name] = shifts.get(name, 0.0) * evaluate([apply("inverse", chart.weight)], start)[0]
-        values = {moved(name): np.broadcast_to(value, rows.count) for name, value in carried.items()}
-        steps = {moved(name): levels for name, levels in along.steps.items()}
-        wanted = dict(zip(self.names, derivative(self.wanted.values(), tangent.direction), strict=True))
-        augmented = with_equations(model, tangent.equations(self.load))
+        first = dict(linear.initial)
+        for name in shifts.keys() & linear.weights.keys():
+            first[tangent(name)] = shifts[name] * evaluate([apply("inverse", linear.weights[name])], start)[0]
+        values = {name: np.broadcast_to(value, rows.count) for name, value in first.items()}
+        steps = {tangent(name): levels for name, levels in along.steps.items()}
+        wanted = {name: linear.change(expr) for name, expr in self.wanted.items()}
+        augmented = with_equations(model, linear.equations)
         rows = Draws(rows.count, {**rows.values, **values}, {**rows.steps, **steps})
         # A derivative may rest at 0 between large terms, whose rounding no relative tolerance can meet.
         return self._solve(augmented, wanted, rows, {"atol": 1e-10}).reshape(draws.count, len(inputs), -1)

@@ -8,8 +8,8 @@ import numpy as np
 from infodemic._analysis.frozen import freeze
 from infodemic._analysis.invasion import Threshold, thresholds
 from infodemic._analysis.next_generation import NextGeneration
+from infodemic._control.derivatives.linearisation import tangent
 from infodemic._control.sensitivity.inputs import at_time, each_input, first_shifts
-from infodemic._control.sensitivity.tangent import moved
 from infodemic._engine.integrator import Array
 from infodemic._inference.draws import Draws
 from infodemic._model.algebra import evaluate
@@ -112,12 +112,12 @@ class ThresholdOutcome:
         now = {**along.values, **{k: v for k, steps in along.steps.items() for time, v in steps if time <= self.time}}
         shifts = first_shifts(self.model, now, start, rows.values)
         first = np.stack([np.broadcast_to(shifts.get(name, 0.0), rows.count) for name in self.states], axis=-1)
-        direction = {symbol(name): symbol(moved(name)) for name in shifts if name not in self.states}
-        values |= {moved(name): shift for name, shift in shifts.items()}
+        direction = {symbol(name): symbol(tangent(name)) for name in shifts if name not in self.states}
+        values |= {tangent(name): shift for name, shift in shifts.items()}
         pushes = _stacked(derivative(self.rates, direction), values, rows.count)
         moves, left = self._solve(values, np.hstack([pushes, -first @ self.laws.T]))
-        direction |= {symbol(self.states[i]): symbol(moved(self.states[i])) for i in self.free}
-        values |= {moved(name): move for name, move in zip(self.states, moves.T, strict=True)}
+        direction |= {symbol(self.states[i]): symbol(tangent(self.states[i])) for i in self.free}
+        values |= {tangent(name): move for name, move in zip(self.states, moves.T, strict=True)}
         number = self.generation.numbers(values)[0]
         good = np.isfinite(number) & (left < 1e-8)
         matrices = [*self.generation.tangent, *([derivative(r, direction) for r in m] for m in self.generation.tangent)]

@@ -1,10 +1,12 @@
-"""A model's equations beside their exact linearisation."""
+"""Which comparisons make an expression jump."""
+
+from collections.abc import Collection
 
 from infodemic._model.algebra import TESTS, add, subtract
 from infodemic._model.expression import Expr, walk
 
 
-def sharp_tests(roots: list[Expr]) -> list[Expr]:
+def sharp_tests(roots: Collection[Expr]) -> list[Expr]:
     """The comparisons across which an expression may jump. Those of min, max and abs only bend it."""
     used = list(roots)
     for expr in walk(roots):

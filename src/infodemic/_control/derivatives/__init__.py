@@ -1,0 +1,1 @@
+"""Exact derivatives of a run, for optimal control and for sensitivity."""
