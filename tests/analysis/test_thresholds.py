@@ -1,3 +1,4 @@
+import networkx
 import numpy as np
 import pytest
 import sympy
@@ -148,3 +149,29 @@ def test_many_strata_scale_each_basic_number_by_the_contact_matrix(name):
     assert [entry.contagion for entry in found] == [entry.contagion for entry in whole]
     assert found[0].value == pytest.approx(whole[0].value * np.linalg.eigvalsh(contacts)[-1], rel=1e-9)
     assert "may be missing" in found.notes[-1]
+
+
+def test_a_joint_model_takes_a_given_state_only_if_its_layers_hold_the_same_people():
+    model = Model(
+        parameters={"beta": 0.3, "gamma": 0.1},
+        layers={"information": {"U": 0.99, "A": 0.01}, "disease": {"S": 0.95, "I": 0.05, "R": 0}},
+        flows={"infection": "S -> I : beta * (1 - 0.6 * own(A)) * S * contacts(I)", "recovery": "I -> R : gamma * I"},
+        contagions={"disease": {"infected": ["I"], "new": ["infection"]}},
+    )
+    (found,) = thresholds(model, at={"U": 0.7, "A": 0.3, "S": 0.4, "R": 0.6}, joint=True)
+    assert found.value == pytest.approx(3 * 0.4 * (1 - 0.6 * 0.3))
+    assert thresholds(model, at={"U": 0.7, "A": 0.3}, joint=True)[0].value == pytest.approx(3 * (1 - 0.6 * 0.3))
+    for at in {"S": 0.4}, {"A": 0.5}:
+        with pytest.raises(InputError, match="same people"):
+            thresholds(model, at=at, joint=True)
+
+
+def test_plausible_bounds_do_not_hide_a_critical_value_on_a_network():
+    model = Model(
+        parameters={"beta": {"value": 0.01, "bounds": [0.001, 0.02]}, "gamma": 0.3},
+        compartments={"S": 0.99, "I": 0.01},
+        flows={"infection": "S -> I : beta * S * contacts(I)", "recovery": "I -> S : gamma * I"},
+        contagions={"disease": {"infected": ["I"], "new": ["infection"]}},
+    )
+    (found,) = thresholds(model, critical="beta", network=networkx.complete_graph(5))
+    assert found.critical["beta"] == pytest.approx(0.3 / 4)

@@ -57,10 +57,8 @@ def cycle(model: ModelLike, *, until: float | None = None, joint: bool = False) 
     """
     frozen = freeze(model, 0.0, joint, quiet=True)
     limit = np.inf if until is None else positive("until", until)
-    probe, names = (
-        Probe(frozen.model, _MOST_STEPS if until is None else MAX_STEPS),
-        list(frozen.model._equations.reported),
-    )
+    probe = Probe(frozen.model, _MOST_STEPS if until is None else MAX_STEPS)
+    names = list(frozen.model._equations.reported)
     horizon = min(limit, max(time_scale(frozen), 4 * last_scheduled_change(frozen)))
     width, stopped = horizon / 4, ""
     for round_ in range(_MOST_ROUNDS):
@@ -94,9 +92,8 @@ def cycle(model: ModelLike, *, until: float | None = None, joint: bool = False) 
     )
     warn(note)
     least, most = ({name: float(pick(values[name][1])) for name in names} for pick in (np.min, np.max))
-    return Cycle(
-        frozen.model.name, "unsettled", None, least, most, None, {}, end, (note,), _sampled(probe, times[1, 0], end)
-    )
+    last_stretch = _sampled(probe, times[1, 0], end)
+    return Cycle(frozen.model.name, "unsettled", None, least, most, None, {}, end, (note,), last_stretch)
 
 
 def time_scale(frozen: Frozen) -> float:

@@ -12,10 +12,10 @@ import sympy
 from sympy.polys.rings import sring
 
 from infodemic._analysis.factoring import MOST_TERMS, expanded_terms, factors, is_within, tidy
-from infodemic._analysis.field import Array, Field
+from infodemic._analysis.field import JUST_INSIDE, Array, Field, combination
 from infodemic._analysis.frozen import Frozen
 from infodemic._analysis.next_generation import NextGeneration
-from infodemic._model.algebra import TESTS, add, evaluate, multiply, substitute, subtract
+from infodemic._model.algebra import TESTS, evaluate, substitute, subtract
 from infodemic._model.expression import ZERO, Expr, fold, number, symbol, walk
 
 _MOST_UNKNOWNS = 12
@@ -43,7 +43,7 @@ class _Algebra:
         self.constants = dict(zip(fold(constants, _to_sympy), fold(constants.values(), _to_sympy), strict=True))
 
     def convert(self, roots: Sequence[Expr], pinned: Iterable[str]) -> list[Any]:
-        inside = {name: value or 1e-60 for name, value in self.values.items()}
+        inside = {name: value or JUST_INSIDE for name, value in self.values.items()}
         tests = [expr for expr in walk(roots) if expr.op in TESTS]
         sides = {test: number(side) for test, side in zip(tests, evaluate(tests, inside), strict=True)}
         pins = {symbol(name): number(self.values[name]) for name in pinned}
@@ -130,13 +130,12 @@ def _solved(frozen: Frozen, system: Field, point: Array) -> tuple[_Algebra, list
     unknowns = [sympy.Symbol(name) for name in system.states if name not in pinned]
     idle = [name for name in frozen.model.parameters if frozen.values[name] == 0]
     # An equilibrium may exist only because a parameter is 0.
-    for zeros in ([], idle)[: 1 + bool(idle)]:
+    for zeros in [[], idle] if idle else [[]]:
         algebra = _Algebra(frozen, state, zeros)
         start = frozen.start(algebra.kept)
         rows = [frozen.model._equations.rates[name] for name in system.states]
-        for law in system.laws:
-            gaps = [subtract(symbol(name), start[name]) for name in system.states]
-            rows.append(add(*(multiply(number(weight), gap) for weight, gap in zip(law, gaps, strict=True))))
+        gaps = [subtract(symbol(name), start[name]) for name in system.states]
+        rows += [combination(law, gaps) for law in system.laws]
         solved = algebra.eliminate(algebra.convert(rows, pinned), unknowns) if len(unknowns) <= _MOST_UNKNOWNS else None
         if solved is not None:
             done: dict[Any, Any] = {}
@@ -150,9 +149,11 @@ def _solved(frozen: Frozen, system: Field, point: Array) -> tuple[_Algebra, list
 def equilibrium_formulas(frozen: Frozen, system: Field, point: Array) -> dict[str, str] | None:
     """A state whose formula would be long is given in terms of other states."""
     found = _solved(frozen, system, point)
-    if found is None or any(len(str(formula)) > 5 * _LONGEST for formula in found[2].values()):
+    if found is None:
         return None
     algebra, pinned, solved = found
+    if any(len(str(formula)) > 5 * _LONGEST for formula in solved.values()):
+        return None
     states = algebra.convert([symbol(name) for name in system.states], pinned)
     return {name: str(state.xreplace(solved)) for name, state in zip(system.states, states, strict=True)}
 

@@ -29,7 +29,7 @@ class Chart:
     def __init__(self, field: Field, near: Array) -> None:
         laws, pivots = eliminate(field.laws, np.abs(near[: field.n]) + 1e-9)
         self.kept = [i for i in range(field.n) if i not in pivots]
-        self.pinned = (field.on_edge(near) & field.is_bounded)[self.kept]
+        self.pinned = field.on_bound(near)[self.kept]
         self.is_logit = field.is_share[self.kept] & ~self.pinned
         self.is_log = field.is_bounded[self.kept] & ~self.pinned & ~self.is_logit
         self.unit = np.where(field.is_bounded, 1.0, 0.1 * np.maximum(field.size, np.abs(near)))[self.kept]

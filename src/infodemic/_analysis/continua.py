@@ -52,7 +52,7 @@ def _centre(field: Field, cluster: Array) -> Array:
 
 
 def _free(field: Field, seed: Array) -> Mask:
-    return ~(field.on_edge(seed) & field.is_bounded)
+    return ~field.on_bound(seed)
 
 
 def _dimension(field: Field, seed: Array) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from infodemic._analysis.critical import check_parameter
+from infodemic._analysis.arguments import check_parameter, read_range
 from infodemic._analysis.field import Range
 from infodemic._analysis.frozen import Frozen, freeze
 from infodemic._analysis.one_parameter import Bifurcations, in_one_parameter
@@ -34,10 +34,7 @@ def bifurcations(
 def _span(frozen: Frozen, name: str, entry: Entry) -> Range:
     model = frozen.model
     check_parameter(model, name, "vary")
-    ends = Entry(entry.value.tolist(), entry.path) if hasattr(entry.value, "tolist") else entry
-    low, high = (end.number() for end in ends.items("a range, (low, high)", 2))
-    if not high - low > 1e-9 * max(abs(low), abs(high)):
-        raise entry.error(f"the range runs from {low:g} to {high:g}. Give the low end first, and a higher one second.")
+    span = read_range(entry)
     if name not in names_in(*model._equations.rates.values(), *model._formulas.initial.values()):
         raise entry.error(f"no rate or initial value depends on {name}, so nothing would change. Vary another.")
-    return low, high
+    return span

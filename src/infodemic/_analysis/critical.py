@@ -8,21 +8,15 @@ from infodemic._analysis.field import Array
 from infodemic._analysis.frozen import Frozen
 from infodemic._analysis.newton import solve
 from infodemic._analysis.next_generation import NextGeneration
-from infodemic._errors import InputError
 from infodemic._model.algebra import evaluate
-from infodemic._model.model import Model, unknown_value
+from infodemic._model.parts import Parameter
 
 _OFFSETS = np.geomspace(1e-3, 1e9, 80)  # times the parameter's own size
 
 
-def check_parameter(model: Model, name: str, place: str) -> None:
-    if name in model.states:
-        raise InputError(
-            f"{place}: '{name}' is a state, not a parameter. To change a total, declare a parameter and start "
-            f'the state from it, as in {name} = "N".'
-        )
-    if name not in model.parameters:
-        raise InputError(f"{place}: {unknown_value(model, str(name))}")
+def highest_value(parameter: Parameter, now: float) -> float:
+    """Bounds often describe what is plausible in a fit, so only those of a probability limit the search."""
+    return 1.0 if parameter.bounds == (0, 1) and now <= 1 else np.inf
 
 
 def critical_value(frozen: Frozen, generation: NextGeneration, point: Array, name: str, fixed: bool) -> float | None:
@@ -36,7 +30,7 @@ def critical_value(frozen: Frozen, generation: NextGeneration, point: Array, nam
         """The state at another value, and the growth rate there. That is NaN if the equilibrium is gone."""
         here = np.append(origin[:-1], value)
         if not fixed:
-            empty = system.on_edge(here) & system.is_bounded
+            empty = system.on_bound(here)
             for pinned in empty | infected, infected:
                 (settled,), (found,) = solve(system, here[None], system.is_state & ~pinned)
                 if found:
@@ -48,10 +42,10 @@ def critical_value(frozen: Frozen, generation: NextGeneration, point: Array, nam
         values = {**frozen.values, **dict(zip(start, evaluate(start.values(), {name: value}), strict=True))}
         return here, float(generation.numbers(values | dict(zip(system.names, here, strict=True)))[1])
 
-    low, high = frozen.model.parameters[name].bounds or (0.0 if now >= 0 else -np.inf, np.inf)
-    # Bounds often describe what is plausible in a fit, so only a sign or a probability limits the search.
-    below = np.append(now / (1 + _OFFSETS), 0.0) if low >= 0 <= now else now - size * _OFFSETS
-    above = np.minimum(now + size * _OFFSETS, 1.0 if high == 1 and low == 0 and now <= 1 else np.inf)
+    parameter = frozen.model.parameters[name]
+    keeps_sign = now >= 0 and (parameter.bounds is None or parameter.bounds[0] >= 0)
+    below = np.append(now / (1 + _OFFSETS), 0.0) if keeps_sign else now - size * _OFFSETS
+    above = np.minimum(now + size * _OFFSETS, highest_value(parameter, now))
     origin = np.append(point, now)
     roots = [root for values in (below, above) if (root := _first_zero(moved, origin, values)) is not None]
     return min(roots, key=lambda root: abs(root - now), default=None)

@@ -135,7 +135,7 @@ class Diagram:
             kernel[np.abs(kernel / field.size) < 1e-9 * np.abs(kernel / field.size).max()] = 0.0
             across = kernel - (kernel / scale) @ (base / scale) * base
             across /= np.linalg.norm(across / scale)
-            leaves_edge = (field.on_edge(root.at) & field.is_bounded & (kernel != 0)).any()
+            leaves_edge = (field.on_bound(root.at) & (kernel != 0)).any()
             for length in (0.5, -0.5) if leaves_edge else (0.05, -0.05):
                 guess = root.at + length * across
                 new = self._feasible(guess) and Locus(field, face_of(field, guess), guess).correct(guess, across, 20)

@@ -6,7 +6,7 @@ own: that keeps zeros exact, and makes a transcritical point a regular point of 
 
 import numpy as np
 
-from infodemic._analysis.field import Array, Field
+from infodemic._analysis.field import JUST_INSIDE, Array, Field
 
 MOST_FACES = 600
 
@@ -20,7 +20,7 @@ def invariant_part(field: Field, faces: Array) -> Array:
         points = np.where(pinned, faces, samples)
         speeds = field.velocity(points)
         if np.isnan(speeds).any():  # as in S * I / N with nobody left
-            beside = field.velocity(np.where(points == 0, 1e-60, points))
+            beside = field.velocity(np.where(points == 0, JUST_INSIDE, points))
             speeds = np.where(np.isnan(speeds), np.abs(beside) > 1e-30, speeds)
         leaving = (speeds != 0).any(axis=0) & pinned[:, : field.n]
         if not leaving.any():

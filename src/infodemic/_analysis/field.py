@@ -1,7 +1,8 @@
 """An autonomous vector field, compiled, with its feasible region and its conserved totals."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,8 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Range = tuple[float, float]
 
-_JUST_INSIDE = 1e-60
-_FLUSHED = 1e-40
+JUST_INSIDE = 1e-60  # stands for 0 in a limit from above
+_FLUSHED = 1e-40  # anything smaller is a trace of that stand-in
 _FINEST = 1e-6  # of a layer's total: below this a compartment is measured absolutely
 
 
@@ -82,20 +83,20 @@ class Field:
     def on_edge(self, points: Array) -> Mask:
         return self.is_state & ((points == 0) | (self.is_share & (points == 1)))
 
+    def on_bound(self, points: Array) -> Mask:
+        """As `on_edge`, but not for a signed variable, which passes through 0 freely."""
+        return self.on_edge(points) & self.is_bounded
+
     def edges_in_words(self, point: Array) -> str:
         """Names an equilibrium by what is absent from it."""
-        edges = self.on_edge(point) & self.is_bounded
+        edges = self.on_bound(point)
         groups = {v: [k for k, at in zip(self.names, edges & (point == v), strict=True) if at] for v in (0, 1)}
         return ", ".join(" = ".join([*names, str(value)]) for value, names in groups.items() if names) or "interior"
 
     def _with_slopes(self, rows: Sequence[Expr]) -> list[Expr]:
         """Each row followed by its derivatives. At an empty compartment they are taken from inside."""
-        inside = {
-            x: where(apply("zero", x), number(_JUST_INSIDE), x)
-            for x, bounded in zip(self.symbols, self.is_bounded, strict=True)
-            if bounded
-        }
-        slopes = iter(substitute([entry for row in jacobian(rows, self.symbols) for entry in row], inside))
+        bounded = compress(self.symbols, self.is_bounded)
+        slopes = iter(from_inside([entry for row in jacobian(rows, self.symbols) for entry in row], bounded))
         return [entry for row in rows for entry in (row, *(next(slopes) for _ in self.names))]
 
     def _magnitudes(self, roots: Sequence[Expr]) -> list[Expr]:
@@ -138,14 +139,14 @@ class Field:
 
     def rounding(self, points: Array) -> Array:
         """The size of the terms that make up each entry of `expansion`."""
-        return _flushed(self._table(self._rounding, points))
+        return flushed(self._table(self._rounding, points))
 
     def jacobian(self, points: Array) -> Array:
-        return _flushed(self.expansion(points)[..., : self.n, 1 : self.n + 1])
+        return flushed(self.expansion(points)[..., : self.n, 1 : self.n + 1])
 
     def jumps_at(self, point: Array) -> bool:
         """Whether a rate leaps as soon as an empty compartment is not, as `20 * (I > 0)` does."""
-        inside = np.where(self.is_bounded & (point == 0), _JUST_INSIDE, point)
+        inside = np.where(self.is_bounded & (point == 0), JUST_INSIDE, point)
         return bool((np.abs(self.velocity(inside) - self.velocity(point)) > 1e-12 * self.size[: self.n]).any())
 
     def reduced(self, points: Array) -> Array:
@@ -164,5 +165,10 @@ def combination(weights: Array, terms: Sequence[Expr]) -> Expr:
     return add(*(multiply(number(weight), term) for weight, term in zip(weights, terms, strict=False)))
 
 
-def _flushed(entries: Array) -> Array:
+def from_inside(roots: Sequence[Expr], states: Iterable[Expr]) -> list[Expr]:
+    """Where one of the states is 0 the limit is taken from above, so that max(0, I) has the slope 1."""
+    return substitute(roots, {x: where(apply("zero", x), number(JUST_INSIDE), x) for x in states})
+
+
+def flushed(entries: Array) -> Array:
     return np.where(np.abs(entries) < _FLUSHED, 0.0, entries)

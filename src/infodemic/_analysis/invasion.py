@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infodemic._analysis.critical import check_parameter, critical_value
+from infodemic._analysis.arguments import check_parameter, read_state
+from infodemic._analysis.critical import critical_value
 from infodemic._analysis.field import Array, Field
 from infodemic._analysis.free_states import MANY_STATES, free_census
 from infodemic._analysis.frozen import Frozen, freeze
 from infodemic._analysis.next_generation import NextGeneration
 from infodemic._analysis.steady_states import Listing, census
 from infodemic._catalog import ModelLike, load
-from infodemic._errors import InputError, suggestion
-from infodemic._model.algebra import evaluate
-from infodemic._model.entry import Entry
-from infodemic._model.expression import symbol
+from infodemic._errors import InputError
 from infodemic._model.model import Model
 
 if TYPE_CHECKING:
     import xarray as xr
+
+NEVER_FREE = "no equilibrium is free of {}. Give a state with at (--at NAME=VALUE)."
 
 
 @dataclass(frozen=True)
@@ -114,14 +114,14 @@ def thresholds(
 
         if along_run:
             raise InputError("the effective number along a run is not computed on a network. Leave out until or times.")
-        given = {k: frozen.state(_given_state(frozen, at or {}, c.infected)) for k, c in model.contagions.items()}
+        given = {k: frozen.state(read_state(frozen, at or {}, c.infected)) for k, c in model.contagions.items()}
         return OnNetwork(frozen, network, correlated).thresholds(None if at is None else given, critical)
     generations = {name: NextGeneration(frozen.model, name) for name in model.contagions}
     effective = _along_run(frozen.model, generations, until, step, times) if along_run else None
     notes, entries = list(frozen.notes), []
     if at is not None:
         for name, generation in generations.items():
-            point = _given_state(frozen, at, model.contagions[name].infected)
+            point = read_state(frozen, at, model.contagions[name].infected)
             entries.append(_threshold(frozen, None, name, generation, point[None], critical))
         return Thresholds(tuple(entries), model.name, effective, tuple(notes))
     system = frozen.field()
@@ -131,9 +131,10 @@ def thresholds(
         infected = [system.states.index(state) for state in generation.infected]
         free = [points for c in found.components if len(points := c.points[~c.points[:, infected].any(axis=1)])]
         numbers = [_threshold(frozen, system, name, generation, points, critical) for points in free]
-        entries += {tuple(np.round([*n.at.values()], 9)): n for n in _basic_first(frozen, numbers)}.values()
+        one_a_state = {tuple(np.round([*n.at.values()], 9)): n for n in _basic_first(frozen, numbers)}
+        entries += one_a_state.values()
         if not free:
-            notes.append(f"no equilibrium is free of {name}. Give a state with at (--at NAME=VALUE).")
+            notes.append(NEVER_FREE.format(name))
     return Thresholds(tuple(entries), model.name, effective, (*notes, *found.notes))
 
 
@@ -171,23 +172,6 @@ def _threshold(
     crossing = {critical: critical_value(frozen, generation, point, critical, system is None)} if critical else {}
     finite = None if math.isnan(value) else value
     return Threshold(name, frozen.state(point), finite, growth, crossing, tuple(notes), derive)
-
-
-def _given_state(frozen: Frozen, at: Mapping[str, float], infected: tuple[str, ...]) -> Array:
-    model, equations = frozen.model, frozen.model._equations
-    values = {**frozen.values, **dict.fromkeys(infected, 0.0)}
-    given = {}
-    for name, entry in Entry(at, ("at",)).children():
-        if name not in equations.reported:
-            mend = "Change a parameter with --set." if name in model.parameters else suggestion(name, model.states)
-            raise InputError(f"at: model '{model.name}' has no state '{name}'. {mend}")
-        if (value := entry.number()) < 0 and name not in model.variables:
-            raise entry.error(f"a compartment cannot hold {value:g}. Make it 0 or more.")
-        given[name] = value
-    values |= given
-    return np.array(
-        [given.get(name, *evaluate([equations.at_start.get(name, symbol(name))], values)) for name in frozen.states]
-    )
 
 
 def _along_run(

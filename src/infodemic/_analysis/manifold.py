@@ -41,28 +41,26 @@ class Manifold:
         self.driver = max(felt or slow, key=lambda k: np.ptp(run[k]) / (spans[k][1] - spans[k][0]))
         self._column = self.fast.names.index(self.driver)
         held = [name for name in felt if name != self.driver]
-        self.remarks = [f"the branches are drawn with {listing(held)} at the start; the flows let all vary."] * bool(
-            held
-        )
+        self.remarks = []
+        if held:
+            self.remarks.append(f"the branches are drawn with {listing(held)} at the start; the flows let all vary.")
         diagram = Diagram(frozen.field({self.driver: spans[self.driver]}, fast))
-        self.doubts = diagram.doubts + ["the fast states have no isolated equilibrium."] * (not diagram.curves)
+        self.doubts = list(diagram.doubts)
+        if not diagram.curves:
+            self.doubts.append("the fast states have no isolated equilibrium.")
         folds = [special.at for special in diagram.specials if special.type == "fold"]
         pieces = [piece for curve in diagram.curves for piece in _cut(curve, folds)]
         middles = [piece.points[len(piece.points) // 2].at for piece in pieces]
         words = [diagram.field.edges_in_words(middle) for middle in middles]
         order = sorted(range(len(pieces)), key=lambda i: (-words[i].count("="), words[i], *middles[i]))
-        self.sheets: list[Sheet] = []
-        for place, i in enumerate(order):
-            rank = [words[j] for j in order[: place + 1]].count(words[i])
-            name = (
-                words[i]
-                if words.count(words[i]) == 1
-                else f"{words[i]} {rank}"
-                if "=" not in words[i]
-                else f"{words[i]} ({rank})"
-            )
-            absent = tuple(k for k, x in zip(fast, middles[i], strict=False) if x == 0 and k in self.fast.layers)
-            self.sheets.append(Sheet(name, absent, pieces[i], branch(frozen, pieces[i])))
+        self.sheets = [
+            Sheet(name, self._absent(middles[i]), pieces[i], branch(frozen, pieces[i]))
+            for i, name in zip(order, _numbered([words[i] for i in order]), strict=True)
+        ]
+
+    def _absent(self, point: Array) -> tuple[str, ...]:
+        """The fast compartments that are empty."""
+        return tuple(k for k, x in zip(self.fast.states, point, strict=False) if x == 0 and k in self.fast.layers)
 
     def describe(self, index: int) -> ManifoldBranch:
         sheet = self.sheets[index]
@@ -87,8 +85,7 @@ class Manifold:
 
     def sheet_of(self, point: Array) -> int | None:
         """The nearest sheet among those on which the same states are absent."""
-        fast, reduced = self.fast, np.append(point[: self.fast.n], point[self._column])
-        absent = tuple(k for k, x in zip(fast.states, point, strict=False) if x == 0 and k in fast.layers)
+        absent, reduced = self._absent(point), np.append(point[: self.fast.n], point[self._column])
         gaps = {i: s.curve.distance(reduced[None])[0] for i, s in enumerate(self.sheets) if s.absent == absent}
         return min(gaps, key=gaps.__getitem__, default=None)
 
@@ -113,11 +110,21 @@ class Manifold:
 
     def speed_ratio(self, passages: list[Passage], flow: Slow) -> float:
         """The slow states' pace, as a share of their range, over the fastest rate of the fast ones."""
-        points = np.array([passage.path(passage.start)[: flow.width] for passage in passages[:1]])
-        if not len(points):
+        if not passages:
             return 0.0
-        pace = np.abs(flow.drift(points) / self.fast.size[self.fast.n :]).max()
-        return float(pace / (np.abs(self.fast.eigenvalues(points)).max(initial=0.0) or np.inf))
+        point = passages[0].path(passages[0].start)[: flow.width]
+        pace = np.abs(flow.drift(point) / self.fast.size[self.fast.n :]).max()
+        return float(pace / (np.abs(self.fast.eigenvalues(point)).max(initial=0.0) or np.inf))
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """Repeats are told apart, as "interior 2", or as "I = 0 (2)" where a bare number would misread."""
+    numbered = []
+    for place, name in enumerate(names, 1):
+        rank = names[:place].count(name)
+        suffix = f" ({rank})" if "=" in name else f" {rank}"
+        numbered.append(name + suffix if names.count(name) > 1 else name)
+    return numbered
 
 
 def _span(whole: Field, name: str, run: Array) -> Range:

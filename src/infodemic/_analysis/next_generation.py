@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from infodemic._analysis.field import Array
+from infodemic._analysis.field import JUST_INSIDE, Array, flushed, from_inside
 from infodemic._model.algebra import add, apply, divide, evaluate, multiply, power, substitute, subtract, where
 from infodemic._model.calculus import jacobian, slope
 from infodemic._model.equations import Equations
-from infodemic._model.expression import ONE, ZERO, Expr, fold, names_in, number, symbol
+from infodemic._model.expression import ONE, ZERO, Expr, fold, names_in, symbol
 from infodemic._model.model import Model
 
 Matrix = list[list[Expr]]
@@ -24,12 +24,13 @@ class NextGeneration:
         self.infected = [name for name in equations.rates if name in members]
         start = equations.values(model, {})
         self._equations = equations
-        self._arrivals = {
+        # In a fixed order, unlike a set's, so that sums round alike in every session.
+        self._arrivals = dict.fromkeys(
             (part, name)
             for part in equations.transitions
             for name, change in part.change.items()
             if part.flow in declared.new and evaluate([change], start)[0] > 0
-        }
+        )
         self._gains = [
             add(*(multiply(part.change[name], part.rate) for part, target in self._arrivals if target == name))
             for name in self.infected
@@ -47,12 +48,10 @@ class NextGeneration:
         return _per_case(self._equations, self.infected, self._arrivals)
 
     def _at(self, matrix: Matrix, values: Mapping[str, Any]) -> Array:
-        """Without cases the limit is from above, so that max(0, I) has the slope 1."""
-        inside = {x: where(apply("zero", x), number(1e-60), x) for x in map(symbol, self.infected)}
-        entries = substitute([entry for row in matrix for entry in row], inside)
+        entries = from_inside([entry for row in matrix for entry in row], map(symbol, self.infected))
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         flat = np.stack([np.broadcast_to(value, shape) for value in evaluate(entries, values)], axis=-1)
-        return np.where(np.abs(flat) < 1e-40, 0.0, flat).reshape(*shape, len(matrix), -1)
+        return flushed(flat).reshape(*shape, len(matrix), -1)
 
     def matrices_for(self, values: Mapping[str, Any]) -> tuple[Matrix, Matrix]:
         return self.per_case if any(np.any(values[name]) for name in self.infected) else self.tangent
@@ -78,7 +77,9 @@ class NextGeneration:
         if (new < 0).any() or (transfer - np.diag(np.diag(transfer)) > 0).any():
             notes.append("a flow runs backwards here, so rely on the growth rate")
         rates = [self._equations.rates[name] for name in self.infected]
-        without, few = (np.array(evaluate(rates, {**values, **dict.fromkeys(self.infected, x)})) for x in (0.0, 1e-60))
+        without, few = (
+            np.array(evaluate(rates, {**values, **dict.fromkeys(self.infected, x)})) for x in (0.0, JUST_INSIDE)
+        )
         if (np.abs(few - without) > 1e-12).any():
             notes.append("a rate leaps with the first case, so this number does not decide invasion")
         if others := [name for name in self._equations.rates if name not in self.infected]:

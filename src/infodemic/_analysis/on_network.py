@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from infodemic._analysis import stability
+from infodemic._analysis.critical import highest_value
 from infodemic._analysis.frozen import Frozen
-from infodemic._analysis.invasion import Threshold, Thresholds
+from infodemic._analysis.invasion import NEVER_FREE, Threshold, Thresholds
 from infodemic._analysis.steady_states import Equilibria, Equilibrium
 from infodemic._data.networks.graph import Network
 from infodemic._engine.processes.field import Field
@@ -66,7 +67,8 @@ class OnNetwork:
             present = [point[system.mask(contagion.infected)].any() for contagion in self.model.contagions.values()]
             key = (*present, *point[system.n_states :].round(6))
             if not (zeros and key in continua):
-                continua |= {key} if zeros else set()
+                if zeros:
+                    continua.add(key)
                 stable, kind = (None, "continuum") if zeros else (stability.verdict(values), stability.kind(values))
                 spectrum = tuple(map(complex, values))
                 entries.append(Equilibrium(system.summary(point), stable, spectrum, kind, zeros, None, lambda: None))
@@ -79,7 +81,8 @@ class OnNetwork:
         for name in self.model.contagions:
             starts = [given[name]] if given else [start for start, _ in search.distinct(system, [name])]
             entries += [self._threshold(system, name, start, critical) for start in starts]
-            notes += [] if starts else [f"no equilibrium is free of {name}. Give a state with at (--at NAME=VALUE)."]
+            if not starts:
+                notes.append(NEVER_FREE.format(name))
         return Thresholds(tuple(entries), self.model.name, None, tuple(notes))
 
     def _point(self, system: System, start: search.Start | Mapping[str, float]) -> Any:
@@ -97,10 +100,11 @@ class OnNetwork:
 
         point, crossing, notes = self._point(system, start), {}, []
         if critical is not None:
+            now = self.frozen.values[critical]
             crossing[critical] = generation.crossing(
                 lambda value: number_in(self.system(self.field, **{critical: value})),
-                self.frozen.values[critical],
-                (-math.inf, (self.model.parameters[critical].bounds or (0, math.inf))[1]),
+                now,
+                (-math.inf, highest_value(self.model.parameters[critical], now)),
             )
         value = generation.number(system, name, point)
         spectral = number_in(self.by_node) if self.by_node else None

@@ -20,6 +20,7 @@ from infodemic._errors import warn
 
 CONTINUA = "equilibria that are not isolated, such as a line of them, are not continued."
 ONLY_CONTINUA = "no equilibrium is isolated, so there is no branch to follow. See thresholds instead."
+_MULTIPLIER_ERROR = 2e-5
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ def _orbit_branch(frozen: Frozen, name: str, family: periodic.Family) -> OrbitBr
     paths = [frozen.named(np.column_stack([o.path, np.full(len(o.path), o.value)]), names) for o in orbits]
     multipliers = np.array([orbit.multipliers for orbit in orbits])
     # Beside a Hopf point a multiplier differs from 1 by less than its error, so the nearest clear orbit decides.
-    clear = np.flatnonzero((np.abs(np.abs(multipliers) - 1) > 2e-5).all(axis=1))
+    clear = np.flatnonzero((np.abs(np.abs(multipliers) - 1) > _MULTIPLIER_ERROR).all(axis=1))
     deciding = clear[np.abs(np.arange(len(orbits))[:, None] - clear).argmin(axis=1)] if clear.size else slice(None)
     return OrbitBranch(
         hopf=float(family.origin.at[-1]),
@@ -153,7 +154,7 @@ def _orbit_branch(frozen: Frozen, name: str, family: periodic.Family) -> OrbitBr
         min={state: np.array([path[state].min() for path in paths]) for state in paths[0]},
         max={state: np.array([path[state].max() for path in paths]) for state in paths[0]},
         multipliers=multipliers,
-        stable=np.abs(multipliers[deciding, 0]) < 1 - 2e-5,
+        stable=np.abs(multipliers[deciding, 0]) < 1 - _MULTIPLIER_ERROR,
         changes=tuple(change for a, b in pairwise(clear) if (change := _change(orbits[a], orbits[b]))),
         end=family.end,
         complete=family.end in periodic.COMPLETE,

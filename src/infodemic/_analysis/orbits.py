@@ -86,7 +86,9 @@ class _Follower:
             if amplitude < min(before, _FIRST_STEP):
                 return HOPF
             moving = abs(self.tangent.extras[1]) > 1e-4 * self.field.size[-1] * self._length(self.tangent)
-            if (turns := turns + (moving and speed * self.tangent.extras[1] < 0)) >= _MOST_TURNS:
+            if moving and speed * self.tangent.extras[1] < 0:
+                turns += 1
+            if turns >= _MOST_TURNS:
                 return f"the limit of {_MOST_TURNS} turns back and forth"
             if self.loop.extras[0] > birth + np.log(_LONGEST_PERIOD):
                 return LONG
@@ -140,7 +142,8 @@ class _Follower:
             return None
         if not landing and not field.low[-1] <= loop.extras[1] <= field.high[-1]:
             return None
-        self.loop, self.tangent = replace(loop, extras=np.array([loop.extras[0], wall])) if landing else loop, tangent
+        self.loop = replace(loop, extras=np.array([loop.extras[0], wall])) if landing else loop
+        self.tangent = tangent
         return RANGE if landing else ""
 
     def _orbit(self) -> Orbit:

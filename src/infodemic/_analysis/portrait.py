@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from infodemic._analysis.arguments import read_range
 from infodemic._analysis.attractor import time_scale
 from infodemic._analysis.conservation import eliminate
 from infodemic._analysis.faces import invariant_part
@@ -157,10 +158,7 @@ def _limits(system: Field, pair: list[int], seen: Array, limits: Mapping[str, Ra
     for name, entry in Entry(limits, ("limits",)).children():
         if name not in spans:
             raise entry.error(f"'{name}' is on neither axis. Give limits for {' or '.join(spans)}.")
-        low, high = (end.number() for end in entry.items("a range, (low, high)", 2))
-        if low >= high:
-            raise entry.wrong("a range with the low end first")
-        spans[name] = low, high
+        spans[name] = read_range(entry)
     return list(spans.values())
 
 

@@ -16,6 +16,7 @@ from infodemic._engine.function import Function
 _MOST_JUMPS = 100
 _FEWEST_JUMPS = 10
 FADED = "later delays are too shallow to matter, for the absent states no longer fall even by a factor e"
+_OBSTACLES = {"hopf": "the fast states begin to oscillate", "failed": "the reduced flow is singular"}
 _FOLD = 1e-4  # the share of its first value at which the fast determinant counts as 0
 
 
@@ -71,7 +72,8 @@ class Slow:
         # A depth starts at 0, and that is no return.
         events: list[Any] = [lambda _, y, i=width + group[0]: y[i] - 1e-13 for group in groups]
         events.append(lambda _, y: _FOLD - determinant(y) / first)
-        events += [lambda _, y: oscillation(y)] * (depths is not None and len(free) > 1)
+        if depths is not None and len(free) > 1:
+            events.append(lambda _, y: oscillation(y))
         for event in events:
             event.terminal, event.direction = True, 1
         floors = np.append(np.where(fast.is_state, 1e-13, 1e-30) * np.minimum(fast.size, 1.0), np.full(n, 1e-11))
@@ -83,10 +85,11 @@ class Slow:
         fired = next((i for i, times in enumerate(run.t_events) if len(times)), None)
         if fired is None:
             return Passage(start, run.t[-1], run.sol, None if run.success else "failed", [])
-        if fired != len(groups):
-            return Passage(
-                start, run.t[-1], run.sol, *(("delay", groups[fired]) if fired < len(groups) else ("hopf", []))
-            )
+        if fired < len(groups):
+            return Passage(start, run.t[-1], run.sol, "delay", groups[fired])
+        if fired > len(groups):
+            return Passage(start, run.t[-1], run.sol, "hopf", [])
+        # The determinant has vanished. Only at a fold do the fast states race as it does so.
         speeds = [np.abs(velocity(0.0, run.sol(t))[free] / fast.size[free]).max() for t in (start, run.t[-1])]
         return Passage(start, run.t[-1], run.sol, "fold" if speeds[1] > 30 * speeds[0] else "crossing", [])
 
@@ -127,11 +130,10 @@ class Slow:
         point, now, depths = self.relax(start), 0.0, np.zeros(n)
         while point is not None and len(passages) < _MOST_JUMPS:
             passages.append(passage := self.follow(point, now, until, depths))
-            if passage.end in (None, "hopf", "failed"):
-                return passages, {
-                    "hopf": "the fast states begin to oscillate",
-                    "failed": "the reduced flow is singular",
-                }.get(passage.end or "")
+            if passage.end is None:
+                return passages, None
+            if passage.end in _OBSTACLES:
+                return passages, _OBSTACLES[passage.end]
             deepest = passage.path(np.linspace(passage.start, passage.stop, 9))[width:].min()
             if passage.end == "delay" and len(passages) >= _FEWEST_JUMPS and deepest > -1:
                 return passages, FADED

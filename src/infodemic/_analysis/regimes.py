@@ -28,7 +28,7 @@ class Grid:
         field, cells = self.field, self.cells(points)
         while len(points):
             points = np.column_stack([points[:, :-2], self.axes[0, cells[:, 0]], self.axes[1, cells[:, 1]]])
-            free = field.is_state & ~(field.on_edge(points) & field.is_bounded)
+            free = field.is_state & ~field.on_bound(points)
             points, found = solve(field, points, free, ratios=not field.is_signed.any(), steps=12)
             new = self._keep_new(points[found])
             cells = (self.cells(new)[:, None] + _NEIGHBOURS).reshape(-1, 2)

@@ -198,7 +198,7 @@ def _meeting(locus: SpecialLocus, at: Array, frequency: float) -> Meeting:
 
 def _is_defective(field: Field, at: Array) -> bool:
     """Whether a double zero has a single eigenvector, and lies within the face."""
-    pinned = np.flatnonzero(field.on_edge(at) & field.is_bounded)
+    pinned = np.flatnonzero(field.on_bound(at))
     sizes = _typical_rate(field, at)
     if (np.abs(np.linalg.eigvals(field.jacobian(at)[pinned][:, pinned])) < 1e-7 * sizes).any():
         return False

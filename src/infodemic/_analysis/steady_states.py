@@ -29,17 +29,17 @@ _CROWDED = 60  # so many equilibria suggest that there are more, as with sin(x) 
 class Listing(Sequence[T]):
     """A result that is a list of entries, and can be used as one."""
 
-    entries: tuple[T, ...]
+    _entries: tuple[T, ...]
 
     @overload
     def __getitem__(self, index: int) -> T: ...
     @overload
     def __getitem__(self, index: slice) -> Sequence[T]: ...
     def __getitem__(self, index: int | slice) -> T | Sequence[T]:
-        return self.entries[index]
+        return self._entries[index]
 
     def __len__(self) -> int:
-        return len(self.entries)
+        return len(self._entries)
 
 
 @dataclass(frozen=True)
@@ -116,11 +116,11 @@ def equilibria(
     system = frozen.field()
     found = census(system)
     return Equilibria(
-        entries=tuple(describe(frozen, system, component) for component in found.components),
+        _entries=tuple(describe(frozen, system, component) for component in found.components),
         model=frozen.model.name,
         exhaustive=found.exhaustive,
         conserved=dict(_totals(system)),
-        notes=(*frozen.notes, *found.notes, *share_notes(system)),
+        notes=(*frozen.notes, *found.notes, *_share_notes(system)),
     )
 
 
@@ -171,7 +171,7 @@ def describe(frozen: Frozen, system: Field, component: Component) -> Equilibrium
     return Equilibrium(frozen.state(points[nearest]), stable, eigenvalues, kind, dimension, extent, derive)
 
 
-def share_notes(system: Field) -> list[str]:
+def _share_notes(system: Field) -> list[str]:
     shares = [name for name, share in zip(system.names, system.is_share, strict=True) if share]
     return [f"{name} is taken to lie in [0, 1], which its equation never lets it leave." for name in shares]
 

@@ -25,7 +25,7 @@ from infodemic._model.algebra import substitute
 from infodemic._model.calculus import cancel
 from infodemic._model.entry import Entry
 from infodemic._model.expression import names_in, symbol
-from infodemic._simulation.options import output_times, provenance
+from infodemic._simulation.options import output_times, positive, provenance
 
 _SAMPLES = 2001
 
@@ -42,7 +42,8 @@ def slow_fast(
     system = frozen.field()
     if until is None and times is None:
         until = _slow_span(frozen, system, slow)
-    grid = output_times(until, until and until / (_SAMPLES - 1), times)
+    step = None if until is None else positive("until", until) / (_SAMPLES - 1)
+    grid = output_times(until, step, times)
     if grid[-1] == 0:
         raise InputError("times: the only time is 0, so there is no run. Add a later one.")
     probe, dense = Probe(frozen.model), np.linspace(0, grid[-1], 10 * _SAMPLES)
@@ -54,9 +55,8 @@ def slow_fast(
     passages, obstacle = flow.chain(start, float(grid[-1]))
     notes, remarks = list(manifold.doubts), list(manifold.remarks)
     if obstacle:
-        (remarks if obstacle == FADED else notes).append(
-            f"the prediction stops at t = {passages[-1].stop if passages else 0:.6g}: {obstacle}."
-        )
+        stop = f"the prediction stops at t = {passages[-1].stop if passages else 0:.6g}: {obstacle}."
+        (remarks if obstacle == FADED else notes).append(stop)
     if (ratio := manifold.speed_ratio(passages, flow)) > 0.5:
         notes.append(f"{listing(names)} are not much faster than the rest (ratio {ratio:.2g}), so expect a poor match.")
     for note in notes:

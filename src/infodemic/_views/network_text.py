@@ -20,7 +20,7 @@ def rightmost_only(result: Equilibria) -> Equilibria:
     """A mean field has too many eigenvalues to print."""
     entries = tuple(replace(entry, eigenvalues=entry.eigenvalues[:4]) for entry in result)
     return replace(
-        result, entries=entries, notes=(*result.notes, "the rightmost eigenvalues are shown; --json has all.")
+        result, _entries=entries, notes=(*result.notes, "the rightmost eigenvalues are shown; --json has all.")
     )
 
 
