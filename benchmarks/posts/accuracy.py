@@ -28,7 +28,7 @@ def print_mixtures(classifier: posts.Classifier, flagged: np.ndarray, labels: np
         false = round(truth * POSTS_IN_EACH)
         kinds = ((flagged[labels], false), (flagged[~labels], POSTS_IN_EACH - false))
         counts = np.array([sum(rng.choice(*kind, replace=False).sum() for kind in kinds) for _ in range(MIXTURES)])
-        share, low, high = classifier.errors.corrected(counts, POSTS_IN_EACH)
+        share, low, high = classifier._errors.corrected(counts, POSTS_IN_EACH)
         covered = np.mean((low <= truth) & (truth <= high))
         print(
             f"  share {truth:.0%}: counted {counts.mean() / POSTS_IN_EACH:.1%}, corrected {share.mean():.1%}, "
@@ -44,7 +44,7 @@ def main(data: Path, folders: list[str]) -> None:
         print(folder, classifier)
         probabilities = posts.classify(test, classifier=classifier)["p_misinformation"].to_numpy()
         print_scores("CONSTRAINT test", measure(probabilities, labels))
-        if classifier.links:
+        if classifier.about["links"]:
             print_mixtures(classifier, probabilities >= THRESHOLD, labels)
             for name in OTHER_COLLECTIONS:
                 result = posts.score(data / "posts" / name, classifier=classifier, distinct=True)

@@ -3,8 +3,8 @@
 from infodemic._posts.applying import score
 from infodemic._posts.cascade import cascade
 from infodemic._posts.classifier import Classifier
+from infodemic._posts.classifying import classify
 from infodemic._posts.share import Share, share
 from infodemic._posts.training import train
-from infodemic._views.classified_posts import classify
 
 __all__ = ["Classifier", "Share", "cascade", "classify", "score", "share", "train"]

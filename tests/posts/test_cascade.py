@@ -80,3 +80,8 @@ def test_real_cascades_end_at_their_published_sizes(public_data, command, tmp_pa
         )
     curve = infodemic.data(tmp_path / "curve.csv")
     assert curve.cumulative and curve.value[-1] == pd.read_csv(tree)["child"].nunique()
+
+
+def test_posts_whose_author_is_missing_are_not_all_by_one_author():
+    table = pd.DataFrame({"minutes": MINUTES, "author": ["NA", "NA", "null", "null", "a", "a"]})
+    assert posts.cascade(table, user="author", step=1).value.tolist() == [3, 5, 5]

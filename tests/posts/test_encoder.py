@@ -1,6 +1,7 @@
 """The real fine-tuning code, on a BERT so small that it trains in a moment."""
 
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -60,15 +61,15 @@ def test_an_interrupted_run_resumes_to_the_same_weights(train, tuned, tmp_path, 
     with pytest.raises(InputError, match="other posts or settings"):
         train(out=tmp_path, epochs=2)
     messages = []
-    resumed = train(out=tmp_path, progress=messages.append).encoder.network.state_dict()
+    resumed = train(out=tmp_path, progress=messages.append)._encoder.network.state_dict()
     assert messages[0] == "resuming at step 13 of 60"
-    assert all(torch.equal(resumed[name], weight) for name, weight in tuned[1].encoder.network.state_dict().items())
+    assert all(torch.equal(resumed[name], weight) for name, weight in tuned[1]._encoder.network.state_dict().items())
 
 
 def test_a_stored_encoder_is_reused_but_never_scored_on_its_training_posts(train, tuned, make_posts):
     folder, first = tuned
     again = train(encoder=folder, epochs=0, links=False)
-    assert np.array_equal(again.encoder.margins(["hoax ban"]), first.encoder.margins(["hoax ban"]))
+    assert np.array_equal(again._encoder.margins(["hoax ban"]), first._encoder.margins(["hoax ban"]))
     kinds = np.arange(200) % 2
     mixed = posts.train(make_posts(kinds, 9), validation=make_posts(kinds, 0), encoder=folder, epochs=0)
     assert mixed.about["scored_on"]["left_out"] == {"that were trained on": 160}
@@ -91,3 +92,11 @@ def test_unusable_encoders_are_refused(train, tiny, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(InputError, match=r"infodemic\[encoder\]"):
         train()
+
+
+def test_the_stored_seed_repeats_an_unseeded_run(train, tuned):
+    assert tuned[1].about["encoder"]["seed"] == 1
+    with warnings.catch_warnings(action="ignore", category=InfodemicWarning):  # one pass may learn too little
+        first = train(rng=None, epochs=1)
+        again = train(rng=first.about["encoder"]["seed"], epochs=1)
+    assert np.array_equal(again._encoder.margins(["hoax ban"]), first._encoder.margins(["hoax ban"]))

@@ -19,16 +19,24 @@ _SECONDS = {
     "month": 30.4375 * DAY,
     "year": 365.25 * DAY,
 }
+_ABBREVIATIONS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week"}
+
+
+def unit_named(word: str) -> str | None:
+    """The unit of time that a word such as "Days", "hrs" or "s" stands for."""
+    word = word.strip().casefold()
+    names = (_ABBREVIATIONS.get(own, own) for own in (word, word.removesuffix("s")))
+    return next((name for name in names if name in _SECONDS), None)
 
 
 def seconds_in(unit: str) -> float:
     """A model that names no unit of time counts in days."""
-    try:
-        return _SECONDS[unit.strip().lower().removesuffix("s") or "day"]
-    except KeyError:
+    name = unit_named(unit.strip() or "day")
+    if name is None:
         raise InputError(
             f"dates cannot be turned into the model's time_unit, '{unit}'. Make it one of: {listing(_SECONDS)}."
-        ) from None
+        )
+    return _SECONDS[name]
 
 
 @dataclass(frozen=True)

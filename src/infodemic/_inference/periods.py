@@ -26,11 +26,16 @@ def usual_gap(times: NDArray[Any]) -> Any:
     return gaps[(len(gaps) - 1) // 2]
 
 
+def lost_totals(totals: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """A running total of 0 after a larger one stands for a missing report."""
+    return np.asarray((totals == 0) & (np.fmax.accumulate(totals) > 0))
+
+
 def periods_of(name: str, series: Series, first: Any, last: Any, *, counts: bool) -> Periods:
     """`counts` says that the observable measures what happened since the previous observation."""
     notes: list[str] = []
     time, value = series.time, series.value.copy()
-    if series.cumulative and (lost := (value == 0) & (np.fmax.accumulate(value) > 0)).any():
+    if series.cumulative and (lost := lost_totals(value)).any():
         value[lost] = np.nan
         notes.append(f"{lost.sum()} running totals of 0 follow larger ones, and are taken as missing.")
     present = ~np.isnan(value)

@@ -30,7 +30,7 @@ def classified(
         filled = [n for n, text in enumerate(texts) if text.casefold() not in MISSING]
         probabilities = np.full(len(batch), np.nan)
         if filled:
-            reading = model.read([texts[n] for n in filled])
+            reading = model._read([texts[n] for n in filled])
             likeness.add(reading)
             probabilities[filled] = reading.probabilities
         yield from zip(batch, probabilities.tolist(), strict=True)
@@ -81,12 +81,12 @@ def score(
     )
     if distinct:
         posts = posts.distinct()
-        posts = posts.without(np.isin(posts.fingerprints, model.seen), "that were trained on")
+        posts = posts.without(np.isin(posts.fingerprints, model._seen), "that were trained on")
     posts.need(1, "scoring")
-    known = int(np.isin(posts.fingerprints, model.seen).sum())
+    known = int(np.isin(posts.fingerprints, model._seen).sum())
     if known > 0.05 * len(posts.texts):
         warn(f"{posts.name}: {known:,} of these posts were trained on, which flatters the scores. Give --distinct.")
-    likeness, rows = Likeness(model.profile), enumerate([post] for post in posts.texts)
+    likeness, rows = Likeness(model._profile), enumerate([post] for post in posts.texts)
     probabilities = np.array([p for _, p in classified(posts.name, rows, 0, likeness, model, progress)])
     return {
         "scored_on": posts.summary() | {"trained_on": known},

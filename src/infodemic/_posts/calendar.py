@@ -7,6 +7,7 @@ from infodemic._data.cells import MISSING
 from infodemic._data.post_columns import read_times
 from infodemic._data.post_table import PostTable
 from infodemic._errors import InputError
+from infodemic._inference.periods import lost_totals
 
 MAX_DAYS = 20_000
 DAYS_IN = {"day": 1, "week": 7}
@@ -78,7 +79,8 @@ def reporting_interval(cases: Series) -> int:
 
 def new_cases(cases: Series, last_days: np.ndarray, length: int) -> np.ndarray:
     """The cases in the periods of `length` days that end on `last_days`; NaN unless all of one is known."""
-    values = dict(zip(day_numbers(cases.time).tolist(), cases.value.tolist(), strict=True))
+    reported = np.where(lost_totals(cases.value), np.nan, cases.value) if cases.cumulative else cases.value
+    values = dict(zip(day_numbers(cases.time).tolist(), reported.tolist(), strict=True))
 
     def on(days: np.ndarray) -> np.ndarray:
         return np.array([values.get(day, np.nan) for day in days.tolist()])

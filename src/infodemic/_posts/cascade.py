@@ -14,10 +14,9 @@ from infodemic._data.post_table import PostTable, open_posts
 from infodemic._data.series import plain_times
 from infodemic._data.table import refuse_options
 from infodemic._errors import InputError, warn
+from infodemic._inference.clock import seconds_in, unit_named
 
 MAX_STEPS = 100_000
-_SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
-_ABBREVIATIONS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "w": "week"}
 _ROUND_STEPS = (1, 10, 60, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 604800)
 _USUAL_STEPS = 200
 
@@ -83,19 +82,13 @@ def cascade(
     return Series(grid / 3600, so_far, cumulative=True, name="spreaders", notes=tuple(posts.notes))
 
 
-def _unit(word: str) -> str | None:
-    word = word.casefold().strip()
-    names = (_ABBREVIATIONS.get(own, own) for own in (word, word.removesuffix("s")))
-    return next((name for name in names if name in _SECONDS_IN), None)
-
-
 def _seconds(flag: str, duration: str | float | None) -> float | None:
     if duration is None:
         return None
     number, word = re.findall(r"(.*?)\s*([a-zA-Z]*)$", str(duration).strip())[0]
     try:
-        seconds = float(number) * _SECONDS_IN[_unit(word or "hour") or ""]
-    except (ValueError, KeyError):
+        seconds = float(number) * seconds_in(word or "hour")
+    except ValueError:  # of the number or of the unit
         seconds = math.nan
     if not 0 < seconds < math.inf:
         raise InputError(f"{flag} {duration}: give a positive time, such as 30s, 10min, 6h or 2d.")
@@ -128,7 +121,7 @@ def _elapsed(
 ) -> np.ndarray:
     """Seconds since the first post."""
     title = posts.sample.header[column]
-    if unit is not None and _unit(unit) is None:
+    if unit is not None and unit_named(unit) is None:
         raise InputError(f"--unit {unit}: give seconds, minutes, hours, days or weeks.")
     first_lines: dict[str, int] = {}
     for stamp, line in zip(stamps, lines, strict=True):
@@ -140,13 +133,15 @@ def _elapsed(
         posts.notes.append(f"Time 0 is {plain_times(times.min(keepdims=True))[0]}.")
         seconds = (times - times.min()).astype(float)
     else:
-        units = {_unit(word) for word in ([unit] if unit else words(title))} - {None}
+        # A column called month or year holds a date's part, and no time elapsed.
+        units = {unit_named(unit)} if unit else set(map(unit_named, words(title))) - {None, "month", "year"}
         if len(units) != 1:
             raise InputError(f"{posts.name}: '{title}' has plain numbers. Say what they count, as in --unit minutes.")
-        seconds = (times - times.min()) * _SECONDS_IN[str(units.pop())]
+        seconds = (times - times.min()) * seconds_in(str(units.pop()))
         if times.min():
             posts.notes.append(f"Time 0 is the first post, at {times.min():g} in the file.")
-    return np.array(list(map(dict(zip(first_lines, seconds.tolist(), strict=True)).get, stamps)))
+    seconds_at = dict(zip(first_lines, seconds.tolist(), strict=True))
+    return np.array([seconds_at[stamp] for stamp in stamps])
 
 
 def _counts(posts: PostTable, column: int, lines: list[int], cells: list[str], decimal: str | None) -> np.ndarray:
@@ -160,7 +155,7 @@ def _first_posts(seconds: np.ndarray, users: list[str]) -> np.ndarray:
     """1 for each author's earliest post, and for each post without an author."""
     first, known = np.zeros(len(users)), set()
     for row in seconds.argsort(kind="stable"):
-        first[row] = not users[row] or users[row] not in known
+        first[row] = users[row].casefold() in MISSING or users[row] not in known
         known.add(users[row])
     return first
 

@@ -20,23 +20,23 @@ class Classifier:
     """Measures how much a post resembles labelled misinformation. `about` has its scores and its training data."""
 
     about: dict[str, Any]
-    links: bool
-    linear: Linear
-    encoder: Encoder | None
-    calibration: list[float]
-    profile: Profile
-    seen: np.ndarray  # fingerprints of the posts that it was trained on
+    _links: bool
+    _linear: Linear
+    _encoder: Encoder | None
+    _calibration: list[float]
+    _profile: Profile
+    _seen: np.ndarray  # fingerprints of the posts that it was trained on
 
     def __repr__(self) -> str:
         return f"<Classifier: {self.about['model']}, weighted F1 {self.about['scores']['weighted_f1']:.3f}>"
 
     @property
-    def errors(self) -> Errors:
+    def _errors(self) -> Errors:
         return Errors(**self.about["scores"]["counts"])
 
-    def read(self, texts: Sequence[str]) -> Reading:
-        margins, familiarity = margins_of(texts, self.linear, self.encoder, links=self.links)
-        return Reading(texts, calibrated(margins, self.calibration), familiarity)
+    def _read(self, texts: Sequence[str]) -> Reading:
+        margins, familiarity = margins_of(texts, self._linear, self._encoder, links=self._links)
+        return Reading(texts, calibrated(margins, self._calibration), familiarity)
 
 
 def margins_of(

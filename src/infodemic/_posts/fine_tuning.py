@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._arguments import seed_of
 from infodemic._errors import ComputationError, InputError, require
 from infodemic._files import atomic
 from infodemic._posts.encoder import Encoder, libraries
@@ -21,6 +22,7 @@ SECONDS_BETWEEN_CHECKPOINTS = 180.0
 _SECONDS_BETWEEN_REPORTS = 20.0
 _BATCHES_SORTED_TOGETHER = 25
 _WARM_UP = 0.06
+_CHECKPOINT_FORMAT = 1
 
 
 def fine_tune(
@@ -34,14 +36,19 @@ def fine_tune(
     seed: int | None,
     checkpoint: Path,
     progress: Callable[[str], None],
-) -> Encoder:
-    """Train, or go on from `checkpoint` to the same weights that an unbroken run would give."""
+) -> tuple[Encoder, int]:
+    """Train, or go on from `checkpoint` to the same weights that an unbroken run would give.
+
+    Also gives the seed. Without one it is that of the checkpoint, or else a fresh one.
+    """
     torch, _ = libraries()
-    recipe = [name, list(texts), labels.tolist(), links, epochs, learning_rate, seed]
+    recipe = [_CHECKPOINT_FORMAT, name, list(texts), labels.tolist(), links, epochs, learning_rate, seed]
     run = hashlib.sha256(json.dumps(recipe).encode()).hexdigest()
     saved, done, seed = _resumed(checkpoint, run, seed)
+    # Each step adds its number to this, so neighbouring seeds must lie far apart.
+    stream = int(np.random.default_rng(seed).integers(2**62))
     with torch.random.fork_rng():
-        torch.manual_seed(seed)
+        torch.manual_seed(stream)
         encoder = Encoder.load(name)
         weights = _trainable(encoder.network)
         optimizer = torch.optim.AdamW(weights.values(), learning_rate, weight_decay=0.01, fused=True)
@@ -53,8 +60,8 @@ def fine_tune(
         forms = [encoder.tokens([tidy(text, links=kept) for text in texts]) for kept in (links, False)]
         began = reported = stored = time.monotonic()
         losses = []
-        for step, (rows, tokens) in enumerate(islice(_batches(forms, epochs, seed), done, None), done + 1):
-            torch.manual_seed(seed + step)
+        for step, (rows, tokens) in enumerate(islice(_batches(forms, epochs, stream), done, None), done + 1):
+            torch.manual_seed(stream + step)
             optimizer.param_groups[0]["lr"] = learning_rate * _schedule(step, steps)
             losses.append(_descend(encoder, optimizer, tokens, labels[rows]))
             now = time.monotonic()
@@ -65,7 +72,7 @@ def fine_tune(
                 minutes = (now - began) / (step - done) * (steps - step) / 60
                 progress(f"step {step} of {steps}, loss {np.mean(losses):.3f}, about {minutes:.0f} min left")
                 reported, losses = now, []
-    return encoder
+    return encoder, seed
 
 
 def _trainable(network: Any) -> dict[str, Any]:
@@ -128,7 +135,7 @@ def _store(checkpoint: Path, weights: dict[str, Any], optimizer: Any, about: dic
 def _resumed(checkpoint: Path, run: str, seed: int | None) -> tuple[dict[str, Any], int, int]:
     """The stored tensors, the steps that they have behind them, and the run's seed."""
     if not checkpoint.exists():
-        return {}, 0, int(np.random.default_rng(seed).integers(2**62))
+        return {}, 0, seed_of(seed)
     safetensors = require("safetensors", "encoder", "An encoder")
     try:
         with safetensors.safe_open(checkpoint, "pt") as file:

@@ -18,6 +18,7 @@ from infodemic._posts.text import MAX_CHARACTERS, identity
 
 MAX_POSTS = 100_000
 MAX_TOTAL_CHARACTERS = 20_000_000
+_MOST_NAMED = 10  # of the labels that are left out
 
 Labels = str | int | list[str] | list[int] | None
 
@@ -102,8 +103,10 @@ def read_labelled(
         sides = inherited if all(inherited) else sides
     meaning = meanings(f"{posts.name}, column '{title}'", title, [key for key in counts if key], *sides)
     left_out = Counter({"without text": blank})
-    for n, (key, count) in enumerate(pair for pair in counts.most_common() if pair[0] not in meaning):
-        left_out["with other labels" if n >= 10 else f"labelled '{key[:40]}'" if key else "without a label"] += count
+    unused = [key for key, _ in counts.most_common() if key not in meaning]
+    for key in unused[:_MOST_NAMED]:
+        left_out[f"labelled '{key[:40]}'" if key else "without a label"] += counts[key]
+    left_out["with other labels"] = sum(counts[key] for key in unused[_MOST_NAMED:])
     kept = [(post, meaning[key]) for post, key in pairs if key in meaning]
     scheme = {
         "column": title,

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import isnan
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from infodemic._arguments import whole
 from infodemic._data import read_series
 from infodemic._data.post_columns import TITLES, text_column, time_column
 from infodemic._data.post_table import open_posts
@@ -87,10 +87,10 @@ def share(
         raise InputError(f"--by {by}: give day, week or all.")
     if by == "all":
         refuse_options("--by all", "a share that ignores dates", cases=cases, time=time, date_format=date_format)
-    if max_lag is not None and not (isinstance(max_lag, Integral) and 0 <= int(max_lag) <= MAX_LAG):
-        raise InputError(f"--max-lag {max_lag}: give a whole number from 0 to {MAX_LAG}.")
+    if max_lag is not None:
+        max_lag = whole("max_lag", max_lag, MAX_LAG, least=0)
     model = storage.load(classifier)
-    if not model.errors.beats_chance:
+    if not model._errors.beats_chance:
         raise InputError(
             "This classifier is not clearly better than chance, so it gives no share. Train on more posts."
         )
@@ -107,7 +107,7 @@ def share(
     # The dates are read first, so that a bad one does not end a long run.
     calendar = None if time_at is None else Calendar(posts, time_at, text_at, date_format, by, series)
 
-    likeness = Likeness(model.profile)
+    likeness = Likeness(model._profile)
     tally = np.zeros((len(calendar.last_days) + 1 if calendar else 1, 2), np.int64)  # the last row is for the undated
     blank = 0
     for (_, cells), probability in classified(posts.name, posts.rows(), text_at, likeness, model, progress):
@@ -116,10 +116,12 @@ def share(
         else:
             tally[calendar.period_of(cells) if calendar else -1] += (probability >= THRESHOLD, 1)
     likeness.warn_if_unlike(posts.name)
-    notes = posts.notes + [f"Rows without text were left out: {blank:,}."] * bool(blank)
+    notes = list(posts.notes)
+    if blank:
+        notes.append(f"Rows without text were left out: {blank:,}.")
     flagged, total = tally.sum(axis=0).tolist()
-    value, low, high = map(float, model.errors.corrected(flagged, total))
-    if not model.errors.can_explain(flagged, total):
+    value, low, high = map(float, model._errors.corrected(flagged, total))
+    if not model._errors.can_explain(flagged, total):
         warn(
             f"{posts.name}: {flagged / total:.1%} of the posts were flagged, which no share explains at the "
             "classifier's error rates. Those do not hold here, so do not trust the share."
@@ -128,7 +130,7 @@ def share(
         return Share(value, low, high, total, flagged, None, None, None, likeness.differences(), notes)
     if tally[-1, 1]:
         warn(f"{posts.name}: {tally[-1, 1]:,} of the posts have no date. They count only in the overall share.")
-    periods, correlations = _periods(calendar, tally[:-1], model.errors), None
+    periods, correlations = _periods(calendar, tally[:-1], model._errors), None
     if series is not None:
         reach = _USUAL_LAG[calendar.by] if max_lag is None else max_lag
         last_days = calendar.last_days[0] + calendar.length * np.arange(-reach, len(periods) + reach)

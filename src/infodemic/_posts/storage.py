@@ -43,23 +43,23 @@ def check_folder(folder: Path) -> None:
 
 def save(classifier: Classifier, folder: Path) -> None:
     previous = _manifest(folder)["weights"] if (folder / MANIFEST).exists() else None
-    weights, linear = folder / f"weights-{secrets.token_hex(4)}", classifier.linear
+    weights, linear = folder / f"weights-{secrets.token_hex(4)}", classifier._linear
     try:
         with atomic(weights / "linear.npz") as scratch:
             used = np.flatnonzero(linear.rarity)
             arrays: dict[str, Any] = {"rarity": linear.rarity.flat[used], "weights": linear.weights.flat[used]}
-            np.savez_compressed(scratch, used=used, seen=classifier.seen, **arrays)
-            if classifier.encoder:
-                classifier.encoder.save(weights)
+            np.savez_compressed(scratch, used=used, seen=classifier._seen, **arrays)
+            if classifier._encoder:
+                classifier._encoder.save(weights)
         manifest = {
             "format": FORMAT,
             "about": classifier.about,
             "weights": weights.name,
-            "links": classifier.links,
-            "has_encoder": classifier.encoder is not None,
+            "links": classifier._links,
+            "has_encoder": classifier._encoder is not None,
             "intercept": linear.intercept,
-            "calibration": classifier.calibration,
-            "profile": asdict(classifier.profile),
+            "calibration": classifier._calibration,
+            "profile": asdict(classifier._profile),
         }
         write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
     except BaseException:
@@ -89,7 +89,7 @@ def load(source: Classifier | str | os.PathLike[str]) -> Classifier:
         encoder = Encoder.load(str(weights)) if manifest["has_encoder"] else None
         calibration, profile = manifest["calibration"], Profile(**manifest["profile"])
         classifier = Classifier(manifest["about"], manifest["links"], linear, encoder, calibration, profile, seen)
-        reading, errors = classifier.read(["a trial"]), classifier.errors
+        reading, errors = classifier._read(["a trial"]), classifier._errors
         if not np.isfinite(reading.probabilities).all() or min(errors.misinformation, errors.reliable) < 1:
             raise ValueError("its numbers are invalid")
         if encoder and not encoder.has_trained_head:
@@ -107,9 +107,9 @@ def encoder_in(name: str) -> tuple[str, np.ndarray]:
     if not (folder / MANIFEST).is_file():
         return str(folder) if folder.is_dir() else name, np.empty(0, "<u8")
     stored = load(folder)
-    if stored.encoder is None:
+    if stored._encoder is None:
         raise InputError(f"--encoder {name}: this classifier has no encoder. Give one that was trained with --encoder.")
-    return str(folder / _manifest(folder)["weights"]), stored.seen
+    return str(folder / _manifest(folder)["weights"]), stored._seen
 
 
 def _manifest(folder: Path) -> dict[str, Any]:

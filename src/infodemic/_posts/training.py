@@ -5,13 +5,13 @@ import json
 import math
 import os
 from collections.abc import Callable
-from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
+from infodemic._arguments import seed_of, whole
 from infodemic._errors import InputError, warn
 from infodemic._posts import storage
 from infodemic._posts.classifier import Classifier, calibrated, margins_of
@@ -63,10 +63,11 @@ def train(
             a folder, or a stored classifier.
         epochs: Passes of fine-tuning, 3 by default. 0 takes a fine-tuned encoder as it is.
         learning_rate: Its peak in fine-tuning, 5e-5 by default.
-        rng: Seeds fine-tuning. The linear model draws no random numbers.
+        rng: Seeds fine-tuning; `about` keeps the seed. The linear model draws no random numbers.
         progress: Called with a line of text now and then.
     """
     settings = _encoder_settings(encoder, epochs, learning_rate)
+    seed = None if rng is None else seed_of(rng)
     folder = None if out is None else Path(out).expanduser()
     if folder:
         storage.check_folder(folder)
@@ -88,7 +89,9 @@ def train(
 
     counts = count_features([tidy(post, links=links) for post in posts.texts])
     linear = Linear.fit(counts, posts.labels)
-    tuned = _tuned(start, settings, posts, links, rng, folder, progress) if settings else None
+    tuned = None
+    if settings:
+        tuned, settings["seed"] = _tuned(start, settings, posts, links, seed, folder, progress)
     if held_out:
         margins, familiarity = margins_of(held_out.texts, linear, tuned, links=links)
     else:
@@ -117,7 +120,7 @@ def train(
         storage.save(classifier, folder)
         if settings and settings["epochs"]:
             (folder / storage.CHECKPOINT).unlink(missing_ok=True)
-    if not classifier.errors.beats_chance:
+    if not classifier._errors.beats_chance:
         warn(f"{posts.name}: the classifier is not clearly better than chance. Check the columns, or label more posts.")
     return classifier
 
@@ -129,14 +132,12 @@ def _encoder_settings(encoder: Any, epochs: int | None, learning_rate: float | N
                 "--epochs and --learning-rate apply only to an encoder. Give --encoder, or leave them out."
             )
         return None
-    epochs = EPOCHS if epochs is None else epochs
+    epochs = EPOCHS if epochs is None else whole("epochs", epochs, 100, least=0)
     learning_rate = LEARNING_RATE if learning_rate is None else learning_rate
-    if not isinstance(epochs, Integral) or not 0 <= int(epochs) <= 100:
-        raise InputError(f"--epochs {epochs}: give a whole number from 0 to 100.")
     if not (math.isfinite(learning_rate) and 0 < learning_rate <= 1):
         raise InputError(f"--learning-rate {learning_rate}: give a small positive number, such as {LEARNING_RATE}.")
     libraries()
-    return {"name": os.fspath(encoder), "epochs": int(epochs), "learning_rate": learning_rate}
+    return {"name": os.fspath(encoder), "epochs": epochs, "learning_rate": learning_rate}
 
 
 def _tuned(
@@ -144,16 +145,16 @@ def _tuned(
     settings: dict[str, Any],
     posts: Labelled,
     links: bool,
-    rng: Any,
+    seed: int | None,
     folder: Path | None,
     progress: Callable[[str], None],
-) -> Encoder:
+) -> tuple[Encoder, int | None]:
+    """The encoder, and the seed that repeats its training if it had any."""
     if settings["epochs"] == 0:
         encoder = Encoder.load(start)
         if not encoder.has_trained_head:
             raise InputError(f"--epochs 0: {start} has not been fine-tuned for two classes. Leave --epochs out.")
-        return encoder
-    seed = rng if rng is None or type(rng) is int else int(np.random.default_rng(rng).integers(2**62))
+        return encoder, None
     with TemporaryDirectory() as scratch:
         return fine_tune(
             start,

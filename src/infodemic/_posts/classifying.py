@@ -54,7 +54,7 @@ def classify(
         raise InputError(f"{path}: this is the file of posts. Choose another --out.")
     if COLUMN in posts.sample.header:
         raise InputError(f"{posts.name}: there is already a column '{COLUMN}'. Rename or remove it.")
-    likeness = Likeness(model.profile)
+    likeness = Likeness(model._profile)
     rows = classified(posts.name, posts.rows(), text_column(posts, text), likeness, model, progress)
     if path:
         counts = _write(path, posts.header, ((cells, p) for (_, cells), p in rows))
