@@ -192,3 +192,68 @@ def test_decimal_commas_among_spaces_are_not_taken_for_the_separator(tmp_path):
     with pytest.raises(infodemic.InputError, match="--separator space"):
         infodemic.network(path)
     assert infodemic.network(path, separator="space").to_dict()["nodes"] == 5
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("Lee,A Wu,B\nWu,B Ng,C\n", {("Lee,A", "Wu,B", 1), ("Ng,C", "Wu,B", 1)}),
+        ("a b,c\nb,c d\nd e,f\n", {("a", "b,c", 1), ("b,c", "d", 1), ("d", "e,f", 1)}),
+        ("a b;c\nb;c d\n", {("a", "b;c", 1), ("b;c", "d", 1)}),
+    ],
+)
+def test_labels_parted_by_spaces_are_not_split_at_stray_marks(read, content, expected):
+    with pytest.raises(InputError, match="--separator space"):
+        read(content)
+    assert edges(read(content, separator="space")) == expected
+
+
+def test_spaces_within_labels_are_kept(read):
+    expected = {("Ann Lee", "Bo Wu", 1), ("Bo Wu", "Cy Ng", 1)}
+    assert edges(read("Ann Lee,Bo Wu\nBo Wu,Cy Ng\n")) == edges(read("Ann Lee, Bo Wu\nBo Wu, Cy Ng\n")) == expected
+    assert edges(read("2020-03-01 10:00,a,b\n2020-03-01 11:00,b,c\n")) == {("a", "b", 1), ("b", "c", 1)}
+    assert any("--separator space" in note for note in read("Ann Lee,Bo Wu\nCy Ng,Di Li\n").notes)
+    assert any("'b,' and 'b'" in note for note in read("b, a\nb c\nc d\nd e\ne f\n", separator="space").notes)
+
+
+@pytest.mark.parametrize("directed", [[], ["--directed"]], ids=["undirected", "directed"])
+def test_nodes_with_no_edge_are_saved_too(command, tmp_path, directed):
+    (tmp_path / "in.csv").write_text("source,target,weight\na,b,2\nc,c,1\nd,a,0\n")
+    said = command("network", tmp_path / "in.csv", *directed, "--out", tmp_path / "out.csv")[2]
+    assert "no edge, of which there are 2" in said and ("--directed" in said) == bool(directed)
+    again = infodemic.network(tmp_path / "out.csv", directed=bool(directed))
+    assert sorted(again.labels) == ["a", "b", "c", "d"] and edges(again) == {("a", "b", 2)}
+
+
+def test_long_numbers_of_nodes_stay_apart_in_a_large_file(read):
+    first = 2**60
+    network = read("".join(f"{first + n} {n}.0\n" for n in range(40_000)), columns="source,target")
+    assert (network.nodes, network.edges, network.labels[-1]) == (80_000, 40_000, first + 39_999)
+
+
+def test_a_large_file_may_start_with_many_comments(read):
+    assert read("# about this network\n" * 60_000 + "1 2\n2 3\n").edges == 2
+
+
+@pytest.mark.parametrize(
+    ("inside", "message"),
+    [
+        ('<graph><node id="a"/><edge target="a"/></graph>', "no source or target"),
+        ('<graph><node id="a"/></graph><graph><node id="b"/></graph>', "several graphs"),
+        ('<graph><node id="a"><graph><node id="b"/></graph></node></graph>', "nested"),
+    ],
+)
+def test_graphml_that_networkx_would_misread(read, inside, message):
+    with pytest.raises(InputError, match=message):
+        read(f'<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{inside}</graphml>')
+
+
+def test_graphml_names_what_might_have_been_the_weight(read):
+    graph = nx.Graph([("a", "b", {"minutes": 3})])
+    assert "have minutes, but no 'weight'" in read("\n".join(nx.generate_graphml(graph))).notes[0]
+
+
+@pytest.mark.parametrize(("declared", "saved"), [("utf-8", "utf-16"), ("UTF-8", "cp1252"), ("cp850", "cp850")])
+def test_graphml_in_other_encodings(read, declared, saved):
+    text = "\n".join([f'<?xml version="1.0" encoding="{declared}"?>', *nx.generate_graphml(nx.Graph([("Zo_", "b")]))])
+    assert edges(read(text.replace("Zo_", "Zoë").encode(saved))) == {("Zoë", "b", 1)}

@@ -28,6 +28,8 @@ def with_matrices(root: Entry, folder: Path) -> Entry:
 
     def rows(given: Any) -> Any:
         if isinstance(given, str | os.PathLike):
+            if "\0" in str(given):
+                raise table.child("contacts").wrong("the path of a CSV file")
             return _read(folder / given, strata)
         if hasattr(given, "columns"):
             return _from_frame(given, strata)

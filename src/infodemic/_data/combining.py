@@ -13,6 +13,8 @@ from infodemic._data.series import plain_times
 from infodemic._data.table import Table
 from infodemic._errors import InputError, listing
 
+MAX_DEPTH = 20
+
 
 class Points(NamedTuple):
     time: np.ndarray
@@ -34,17 +36,19 @@ class Combiner:
     summed: list[int]  # columns over which the user asked for a sum
     notes: list[str]
 
-    def combine(self, points: Points) -> Points:
+    def combine(self, points: Points, depth: int = 0) -> Points:
         """One point for each time, in order."""
         column = self._dividing_column(points)
         if column is None:
             return self._without_repeats(points)
+        if depth == MAX_DEPTH:
+            raise InputError(f"{self.table.name}: over {MAX_DEPTH} columns divide the rows. Choose some with --where.")
         positions = defaultdict(list)
         for position, label in enumerate(self.table.cells[points.row, column]):
             positions[label].append(position)
         title = self.table.header[column]
         if (chosen := self._chosen_label(column, list(positions))) is not None:
-            return self.combine(points.at(positions[chosen]))
+            return self.combine(points.at(positions[chosen]), depth + 1)
         if column not in self.parts + self.summed:
             choices = listing(label or "(blank)" for label in positions)
             flag = f"--where '{title}=VALUE' (or '{title}=*' for their sum)"
@@ -52,7 +56,7 @@ class Combiner:
             raise InputError(
                 f"{self.table.name}: there is a series for each '{title}'. Choose one with {flag}: {choices}."
             )
-        groups = {label: self.combine(points.at(own)) for label, own in positions.items()}
+        groups = {label: self.combine(points.at(own), depth + 1) for label, own in positions.items()}
         return self._whole(column, groups)
 
     def _dividing_column(self, points: Points) -> int | None:
@@ -67,8 +71,11 @@ class Combiner:
                 if len(known) > 1:
                     return column
             return None
-        pairs = {n: len(set(zip(times, self.table.cells[points.row, n], strict=True))) for n in varying + self.labels}
-        return next((n for n, count in pairs.items() if count > distinct), None)
+        cells = self.table.cells
+        dividing = (
+            n for n in varying + self.labels if len({*zip(times, cells[points.row, n], strict=True)}) > distinct
+        )
+        return next(dividing, None)
 
     def _chosen_label(self, column: int, labels: list[str]) -> str | None:
         title = self.table.header[column]

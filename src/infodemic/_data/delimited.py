@@ -1,9 +1,11 @@
 """From text to rows of cells: finding the separator and splitting by it."""
 
 import csv
+import gc
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 
 from infodemic._data import limits
@@ -14,6 +16,7 @@ Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "pipe", " ": "space"}
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_FIRST_ROW = re.compile(r"(?<![^\r\n])[^#\r\n]")
 _EXCEL_DECLARATION = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 
 
@@ -40,16 +43,17 @@ def named_separator(given: str) -> str:
 
 
 def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in _LINE.finditer(text))
+    return map(re.Match.group, _LINE.finditer(text))
 
 
-def _prepared(lines: Iterable[str], separator: str) -> Iterator[str]:
-    for line in lines:
-        yield line.strip().replace("\t", " ") + "\n" if separator == " " else line
+def _prepared(lines: Iterable[str], separator: str) -> Iterable[str]:
+    return (line.strip().replace("\t", " ") + "\n" for line in lines) if separator == " " else lines
 
 
 def _guess_separator(text: str) -> str:
-    sample = [line for line in islice(_lines(text[:200_000]), 100) if line.strip() and line[0] != "#"]
+    first = _FIRST_ROW.search(text)
+    start = text[first.start() : first.start() + 200_000] if first else ""
+    sample = list(islice((line for line in _lines(start) if line.strip() and line[0] != "#"), 100))
 
     def merit(separator: str) -> tuple[int, int]:
         try:
@@ -69,6 +73,19 @@ def _guess_separator(text: str) -> str:
     return best if merits[best][0] >= 0 else ","
 
 
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Python would search the rows for cycles again and again as they pile up, for a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collector()
 def _split(name: str, text: str, separator: str) -> list[Row]:
     limits.check_shape(name, max(text.count("\n"), text.count("\r")), 1)
     if separator != " ":
@@ -94,12 +111,14 @@ def _split(name: str, text: str, separator: str) -> list[Row]:
             cells = list(map(str.strip, raw))
             if any(cells):
                 rows.append((start, list(map(shared.setdefault, cells, cells))))
-                width = max(width, len(cells))
-                limits.check_cells(name, len(rows) * width)
+                if len(cells) > width or not len(rows) % 1000:
+                    width = max(width, len(cells))
+                    limits.check_cells(name, len(rows) * width)
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(
             f"{name}, line {start}: a quotation mark is never closed, or a cell has more than "
             f"{csv.field_size_limit():,} characters."
         ) from None
+    limits.check_cells(name, len(rows) * width)
     return rows

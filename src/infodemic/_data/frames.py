@@ -1,31 +1,22 @@
 """Parquet files and pandas objects, whose cells have types, as columns of text."""
 
 import datetime
-import io
 from typing import Any
 
 from infodemic._data import limits
+from infodemic._data.apart import read_apart
 from infodemic._errors import InputError, require
 
 
 def parquet_frame(name: str, content: bytes) -> Any:
-    parquet = require("pyarrow.parquet", "parquet", f"{name}: reading Parquet")
+    require("pyarrow", "parquet", f"{name}: reading Parquet")
+    found = read_apart(name, "Parquet file", content, cells=limits.MAX_CELLS, size=limits.MAX_BYTES)
+    limits.check_shape(name, *found["shape"])
+    limits.check_cells(name, found["cells"])
+    limits.check_unpacked(name, found["size"])
     try:
-        about = parquet.read_metadata(io.BytesIO(content))
-        limits.check_shape(name, about.num_rows, about.num_columns)
-        groups = list(map(about.row_group, range(about.num_row_groups)))
-        limits.check_unpacked(name, sum(group.total_byte_size for group in groups))
-        # One row may hold a list of any length, and one long text may be stored once for every row.
-        limits.check_cells(name, sum(group.column(n).num_values for group in groups for n in range(group.num_columns)))
-        texts = [
-            column.path
-            for n, column in enumerate(about.schema)
-            if column.physical_type == "BYTE_ARRAY" and all(group.column(n).has_dictionary_page for group in groups)
-        ]
-        return parquet.ParquetFile(io.BytesIO(content), read_dictionary=texts).read().to_pandas()
-    except InputError:
-        raise
-    except Exception as error:  # pyarrow raises many kinds
+        return found["table"].to_pandas()
+    except Exception as error:  # what pandas has noted in the file may be damaged in any way
         raise InputError(f"{name}: cannot read this Parquet file ({str(error)[:200]}). Write it again.") from None
 
 

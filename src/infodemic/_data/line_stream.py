@@ -16,6 +16,7 @@ from infodemic._errors import InputError
 from infodemic._files import marked_encoding, read_bytes
 
 MAX_LINE = 2_000_000
+MAX_GAP = 2_000_000  # more empty lines than a spreadsheet can leave
 MAX_EXPANSION = 100  # prose shrinks to a third or so, and JSON to a fifteenth
 _BLOCK = 1 << 20
 
@@ -58,11 +59,17 @@ class Lines:
         self.encoding, self.errors = (encoding, "strict") if encoding else _detected(path, notes)
 
     def __iter__(self) -> Iterator[str]:
-        number = 0
+        number = last_filled = 0
         with unpacked(self.path) as stream, io.TextIOWrapper(stream, self.encoding, self.errors, "") as text:
             try:
                 while line := text.readline(MAX_LINE + 1):
                     number += 1
+                    if not line.isspace():
+                        last_filled = number
+                    elif number - last_filled > MAX_GAP:
+                        raise InputError(
+                            f"{self.path}, line {number}: {MAX_GAP:,} lines in a row are empty. Delete them."
+                        )
                     yield self._checked(line, number)
             except UnicodeError:
                 raise InputError(

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from infodemic._data import limits
 from infodemic._data.cells import Kind, kind_of, words
 from infodemic._data.delimited import Row
 from infodemic._data.line_stream import MAX_LINE
@@ -16,6 +15,8 @@ from infodemic._errors import InputError
 
 SAMPLE_ROWS = 200
 ONE_COLUMN = "\0"  # a separator that no line holds
+MAX_FIELDS = 2_000
+MAX_FIELD_NAME = 500
 _MOST_TITLE_ROWS = 30
 
 
@@ -132,6 +133,8 @@ def json_records(name: str, lines: Iterable[str]) -> Iterator[tuple[int, dict[st
             if not isinstance(record, dict):
                 raise ValueError
             fields = dict(_flattened(record, ""))
+        except InputError as error:
+            raise InputError(f"{name}, line {number}: {error}") from None
         except (ValueError, RecursionError):
             raise InputError(
                 f"{name}, line {number}: this is not one whole JSON object. JSON Lines has one on each line, "
@@ -142,14 +145,19 @@ def json_records(name: str, lines: Iterable[str]) -> Iterator[tuple[int, dict[st
 
 def json_header(name: str, lines: Iterable[str]) -> list[str]:
     header: dict[str, None] = {}
-    for _, record in json_records(name, lines):
+    for line, record in json_records(name, lines):
         header |= dict.fromkeys(record)
-        limits.check_shape(name, 1, len(header))
+        if len(header) > MAX_FIELDS:
+            raise InputError(
+                f"{name}, line {line}: the posts have over {MAX_FIELDS:,} fields. Keep those that you need."
+            )
     return list(header)
 
 
 def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
     for key, value in record.items():
+        if len(prefix) + len(key) > MAX_FIELD_NAME:
+            raise InputError(f"a field's name, with those around it, has over {MAX_FIELD_NAME} characters. Shorten it.")
         if isinstance(value, dict) and value:
             yield from _flattened(value, f"{prefix}{key}.")
         else:

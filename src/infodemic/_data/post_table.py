@@ -27,7 +27,7 @@ from infodemic._data.post_rows import (
     json_records,
 )
 from infodemic._data.table import Table, refuse_options
-from infodemic._data.workbooks import sheet_rows
+from infodemic._data.workbook import sheet_rows
 from infodemic._errors import InputError
 
 Rows = Callable[[], Iterator[Row]]

@@ -13,7 +13,7 @@ from infodemic._data.containers import is_parquet, is_workbook, read_unpacked
 from infodemic._data.decoding import decode
 from infodemic._data.delimited import split_text
 from infodemic._data.header import find_table
-from infodemic._data.workbooks import sheet_rows
+from infodemic._data.workbook import sheet_rows
 from infodemic._errors import InputError, suggestion
 
 

@@ -1,25 +1,23 @@
 """A column of times: dates in any usual spelling, dates stored as numbers, or plain numbers."""
 
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import datetime
 
 import numpy as np
 
 from infodemic._data.cells import Kind, quoted, usual_kind, words
-from infodemic._data.date_spelling import Spelling, full_year, spelled_date
+from infodemic._data.date_spelling import Spelling, spelled_date
+from infodemic._data.days import ORDERS, Place, cdc_week, day_number, field_order
+from infodemic._data.limits import MAX_VALUE
 from infodemic._data.numbers import parse_numbers
 from infodemic._data.table import Table
 from infodemic._data.vocabulary import WEEK_WORDS
 from infodemic._errors import InputError
 
-Place = Callable[[str], str]  # names the first cell with this text
-
 _ELAPSED_WORDS = {"t", "seconds", "second", "s", "minutes", "minute", "hours", "hour", "step", "elapsed"}
 _NUMBER_FORMATS = ("number", "excel", "unix")
 _DAY = 86400
-_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def parse_times(
@@ -81,6 +79,8 @@ def _spelling(cell: str, place: Place) -> Spelling:
 def _from_numbers(
     numbers: np.ndarray, cells: list[str], title: set[str], form: str | None, place: Place, notes: list[str]
 ) -> np.ndarray:
+    for cell in (cells[n] for n in np.flatnonzero(~(abs(numbers) <= MAX_VALUE))):
+        raise InputError(f"{place(cell)}: {quoted(cell)} is no time. Correct it.")
     low, high = numbers.min(), numbers.max()
     digits = {len(cell) if cell.isdecimal() else 0 for cell in cells}
     if form is None and not title & _ELAPSED_WORDS:
@@ -115,15 +115,15 @@ def _from_spellings(spellings: dict[str, Spelling], title: str, place: Place, no
         part = "week" if highest > 13 or WEEK_WORDS & set(words(title)) else "month"
         forms.add(part)
     unordered = {cell: own for cell, own in spellings.items() if len(own.form) == 1}
-    order = _field_order(unordered, place, notes) if unordered else "ymd"
+    order = field_order(unordered, place, notes) if unordered else "ymd"
     cdc_weeks = bool({"mmwr", "epiweek", "epi"} & set(words(title)))
     moments = []
     for cell, own in spellings.items():
         if own.form == "part":
             own = Spelling(part, (*own.numbers[:2], 0 if part == "week" else 1))
-        day = _cdc_week(*own.numbers[:2]) if cdc_weeks and own.form == "week" else _day_number(own, order)
+        day = cdc_week(*own.numbers[:2]) if cdc_weeks and own.form == "week" else day_number(own, order)
         if day is None:
-            how = f" ({_ORDERS[order]}, like the others)" if cell in unordered else ""
+            how = f" ({ORDERS[order]}, like the others)" if cell in unordered else ""
             raise InputError(
                 f"{place(cell)}: there is no such date as {quoted(cell)}{how}. Correct it, or give --date-format."
             )
@@ -135,69 +135,6 @@ def _from_spellings(spellings: dict[str, Spelling], title: str, place: Place, no
     if "month" in forms:
         notes.append("Months are dated by their first day (--date-format overrides this).")
     return _with_zones(moments, notes)
-
-
-def _day_number(spelling: Spelling, order: str) -> int | None:
-    """Days since 1970, or None if the calendar has no such day."""
-    first, second, third = spelling.numbers
-    try:
-        if spelling.form == "week":
-            return date.fromisocalendar(first, second, third or 7).toordinal() - _EPOCH
-        if len(spelling.form) > 1:
-            return date(first, second, third).toordinal() - _EPOCH
-        year, month, day = (spelling.numbers[order.index(field)] for field in "ymd")
-        return date(full_year(year), month, day).toordinal() - _EPOCH
-    except ValueError:
-        return None
-
-
-def _cdc_week(year: int, week: int) -> int | None:
-    """The Saturday of an MMWR week. Week 1 holds 4 January, and a week belongs to its Wednesday's year."""
-    if not 1 < year < 9998:
-        return None
-    fourth = date(year, 1, 4)
-    saturday = fourth.toordinal() + (5 - fourth.weekday()) % 7 + 7 * (week - 1)
-    return saturday - _EPOCH if date.fromordinal(saturday - 3).year == year else None
-
-
-def _field_order(spellings: dict[str, Spelling], place: Place, notes: list[str]) -> str:
-    """Whether 01/02/20 has the day, the month or the year first, by all the dates of its column."""
-    tried = {order: [_day_number(own, order) for own in spellings.values()] for order in _ORDERS}
-    readings = {order: np.array(days) for order, days in tried.items() if None not in days}
-    if not readings:
-        return min(tried, key=lambda order: tried[order].count(None))
-    # Taking days for years scatters a series over decades.
-    spans = {order: np.ptp(days) for order, days in readings.items()}
-    year_last = [span for order, span in spans.items() if order != "ymd"]
-    if "ymd" in spans and year_last:
-        if spans["ymd"] >= min(year_last):
-            del readings["ymd"]
-        elif 10 * spans["ymd"] < min(year_last) and _is_regular(readings["ymd"]):
-            readings = {"ymd": readings["ymd"]}
-    example, spelling = next(iter(spellings.items()))
-    orders = list(readings)
-    if spelling.form == "." and "dmy" in orders and "ymd" not in orders:
-        orders = ["dmy"]  # nobody writes the month first with points
-    regular = [order for order in orders if _is_regular(readings[order])]
-    orders = regular if len(regular) == 1 else orders
-    if any((readings[order] != readings[orders[0]]).any() for order in orders):
-        year = "%Y" if spelling.numbers[2] > 99 else "%y"
-        clock = " %H:%M:%S"[: 3 + 3 * example.count(":")] if ":" in example else ""
-        patterns = [spelling.form.join(year if f == "y" else f"%{f}" for f in order) for order in orders]
-        choices = " or ".join(
-            f"--date-format '{pattern}{clock}' ({_ORDERS[order]})"
-            for pattern, order in zip(patterns, orders, strict=True)
-        )
-        raise InputError(f"{place(example)}: dates like {quoted(example)} are ambiguous. Give {choices}.")
-    first = np.datetime64(int(readings[orders[0]][0]), "D")
-    notes.append(f"Dates have the {_ORDERS[orders[0]]}: {example} is {first} (--date-format overrides this).")
-    return orders[0]
-
-
-def _is_regular(days: np.ndarray) -> bool:
-    """Evenly spaced by at most a month, which a wrong order of fields seldom is."""
-    steps = np.diff(np.unique(days))
-    return len(steps) > 1 and steps.max() <= 31 and (np.ptp(steps) == 0 or steps.min() >= 28)
 
 
 def _with_zones(moments: list[tuple[int, int | None]], notes: list[str]) -> np.ndarray:

@@ -149,7 +149,7 @@ def _reaction(entry: Entry, ends: list[str], rate: str) -> Flow:
     sides = [re.split(r"(?<!\de)\+|\+(?!\d)", end) if end.strip() else [] for end in ends]
     names, counts = [], []
     for term in (*sides[0], *sides[1]):
-        found = re.fullmatch(rf"(?:(\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)\s*\*?\s*)?({NAME})", term.strip())
+        found = re.fullmatch(rf"(?:(\d++(?:\.\d++)?(?:[eE][-+]?\d++)?)\s*+\*?\s*+)?({NAME})", term.strip())
         if not found or not 0 < float(found[1] or 1) < math.inf:
             raise entry.wrong('a reaction with counts above 0, such as "2 A + B -> C : rate"')
         names.append(found[2])

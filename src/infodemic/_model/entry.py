@@ -29,7 +29,11 @@ class Entry:
         return InputError(f"{self.place(self.path)}: {cause}")
 
     def wrong(self, wanted: str) -> InputError:
-        return self.error(f"expected {wanted}, but found {repr(self.value)[:60]}.")
+        try:
+            found = repr(self.value)[:60]
+        except ValueError:  # Python refuses to write it out
+            found = "a number of thousands of digits"
+        return self.error(f"expected {wanted}, but found {found}.")
 
     def child(self, key: str, default: Any = None) -> Entry:
         value = self.value.get(key)

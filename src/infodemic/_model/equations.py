@@ -12,7 +12,7 @@ from infodemic._errors import InputError
 from infodemic._model.algebra import add, apply, evaluate, multiply, negate, rewrite, substitute
 from infodemic._model.calculus import cancel
 from infodemic._model.checks import MAX_STATES, POPULATION
-from infodemic._model.effort import capped
+from infodemic._model.effort import capped, spend
 from infodemic._model.entry import Place
 from infodemic._model.expression import ONE, ZERO, Expr, node, number, symbol
 from infodemic._model.parser import PEOPLE_FUNCTIONS
@@ -143,6 +143,7 @@ class _Joint(_Independent):
         self.check(place)
         self.first = next(iter(model.layers))
         self.combinations = list(itertools.product(*model.layers.values()))
+        spend(len(self.combinations) * len(model.layers) * (10 + len(model.flows) // 10))
         self.compartments = dict.fromkeys(map(self.state, self.combinations), self.first)
         for name in {*self.compartments} & {*model.states, *model.parameters, *model.observables}:
             raise InputError(f"{place(('joint',))}: '{name}' is also the name of a combination. Rename it.")

@@ -89,10 +89,10 @@ def _barabasi_albert(rng: np.random.Generator, n: int, m: int) -> Pairs:
 def _expected_contacts(n: int, tau: float, alpha_m: float, gamma_t: float) -> np.ndarray:
     _require(min(tau, alpha_m, gamma_t) > 0, "tau, alpha_m and gamma_t must be above 0")
     _require(n <= _MOST_TRAVELLERS, f"n may be {_MOST_TRAVELLERS:,} at most, as degrees grow in proportion to it")
-    trips = -tau * np.log1p(-(np.arange(n) + 0.5) / n)
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
+        trips = -tau * np.log1p(-(np.arange(n) + 0.5) / n)
         contacts = 2 * alpha_m * (n - 1) * trips**gamma_t
-    _require(0 < contacts.mean() < n, "its mean degree must be below n")
+        _require(contacts[0] > 0 and contacts.mean() < n, "each degree must be above 0, and their mean below n")
     return contacts
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -38,11 +39,10 @@ def tabulate(
     body = [row for row in rows if row[1] != titles]
     if not body:
         raise InputError(f"{name}: there are no edges below the header.")
-    width = max(len(titles), *(max(n + 1 for n, cell in enumerate(cells) if cell) for _, cells in body))
-    for comment in comments if not titled and header is None else ():
-        words = [word.strip(' "') for word in re.split(r"[,;\t|]| +", comment.lstrip(" \t#%/").strip()) if word.strip()]
-        if len(words) == width and names_columns(words):
-            titles, titled = words, True
+    width = max(len(titles), max(_filled_width(cells) for _, cells in body))
+    if not titled and header is None:
+        titles = _titles_in(comments, width)
+        titled = bool(titles)
     if titled and width > len(titles):
         line = next(line for line, cells in body if any(cells[len(titles) :]))
         raise InputError(f"{name}, line {line}: this row has more cells than the header. Quote those with separators.")
@@ -50,11 +50,24 @@ def tabulate(
         _refuse_other_layouts(name, body, width)
     if not titled and header is None:
         notes.append("The file has no header (--header overrides this).")
-    cells = np.array([(cells + [""] * width)[:width] for _, cells in body], dtype=object)
+    squared = (cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body)
+    cells = np.fromiter(chain.from_iterable(squared), object, len(body) * width).reshape(-1, width)
     titles = titles or [f"column {n + 1}" for n in range(width)]
     kept = [n for n in range(width) if (titled and titles[n]) or (cells[:, n] != "").any()]
     table = Table(name, [titles[n] for n in kept], cells[:, kept], np.array([line for line, _ in body]), separator)
     return table, titled
+
+
+def _titles_in(comments: Sequence[str], width: int) -> list[str]:
+    for comment in reversed(comments):
+        words = [word.strip(' "') for word in re.split(r"[,;\t|]| +", comment.lstrip(" \t#%/").strip()) if word.strip()]
+        if len(words) == width and names_columns(words):
+            return words
+    return []
+
+
+def _filled_width(cells: list[str]) -> int:
+    return len(cells) if cells[-1] else max(n + 1 for n, cell in enumerate(cells) if cell)
 
 
 def _refuse_other_layouts(name: str, body: list[Row], width: int) -> None:
@@ -104,7 +117,7 @@ def _has_header(rows: list[Row]) -> bool:
     if names_columns(first):
         return True
     below = [usual_kind(cells[n] for cells in rest if n < len(cells)) for n in range(len(first))]
-    elsewhere = {cell for _, cells in rows[1:] if cells != first for cell in cells if cell}
-    return not elsewhere & set(first) and any(
-        cell and kind in (Kind.NUMBER, Kind.DATE) for cell, kind in zip(first, below, strict=True)
-    )
+    if not any(cell and kind in (Kind.NUMBER, Kind.DATE) for cell, kind in zip(first, below, strict=True)):
+        return False
+    titles = set(first) - {""}
+    return all(titles.isdisjoint(cells) or cells == first for _, cells in rows)

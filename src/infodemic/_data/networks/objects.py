@@ -1,7 +1,5 @@
-"""Networks from NetworkX graphs, matrices and GraphML."""
+"""Networks from NetworkX graphs and from matrices."""
 
-import io
-from dataclasses import replace
 from itertools import chain
 from numbers import Real
 from operator import methodcaller
@@ -11,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from infodemic._data.networks.graph import Network, check_size, from_matrix
-from infodemic._errors import InputError, listing
+from infodemic._errors import InputError
 
 
 def label_array(labels: list[Any]) -> np.ndarray:
@@ -61,32 +59,6 @@ def from_array(name: str, array: Any, weighted: bool) -> Network:
     directed = (matrix != matrix.T).nnz > 0
     notes = ["The matrix is not symmetric, so entry (i, j) is an edge by which i acts on j."] * directed
     return from_matrix(name, np.arange(array.shape[0]), matrix, directed, notes)
-
-
-def from_graphml(name: str, content: bytes, weighted: bool) -> Network:
-    import networkx as nx
-
-    if b"<!ENTITY" in content.replace(b"\0", b""):  # it may be UTF-16
-        raise InputError(f"{name}: XML entities can expand without bound, and GraphML needs none. Remove the DOCTYPE.")
-    try:
-        graph = nx.read_graphml(io.BytesIO(content), node_type=_node_label)
-    except Exception as error:  # NetworkX checks little, so a fault raises any kind
-        raise InputError(f"{name}: this GraphML file cannot be read ({str(error)[:200]}). Export it again.") from None
-    default = graph.graph.get("edge_default", {}).get("weight")
-    for *_, attributes in graph.edges(data=True) if default is not None else ():
-        attributes.setdefault("weight", default)
-    network = from_networkx(name, graph, weighted)
-    names = {key for *_, attributes in graph.edges(data=True) for key in attributes}
-    if weighted and "weight" not in names and (unused := sorted(map(str, names - {"id", "key"}))):
-        notes = (*network.notes, f"The edges have {listing(unused)}, but no 'weight', so each weighs 1.")
-        network = replace(network, notes=notes)
-    return replace(network, labels=typed_labels(network.labels), textual=True)
-
-
-def _node_label(identifier: str | None) -> str:
-    if identifier is None:  # NetworkX would make a node called "None"
-        raise ValueError("a node has no id, or an edge no source or target")
-    return identifier
 
 
 def typed_labels(texts: np.ndarray) -> np.ndarray:

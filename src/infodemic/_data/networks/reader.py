@@ -1,7 +1,6 @@
 """One entrance for every kind of network."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from infodemic._data.networks import edge_list, objects, rows
 from infodemic._data.networks.degrees import UNNAMED, Degrees, degree_table
 from infodemic._data.networks.generators import FAMILIES, Generator, generator
 from infodemic._data.networks.graph import Network
+from infodemic._data.networks.graphml import from_graphml, is_graphml
 from infodemic._data.networks.roles import degree_share, find_roles, given_roles
 from infodemic._data.table import refuse_options
 from infodemic._errors import InputError, suggestion
@@ -115,10 +115,10 @@ def _read_file(
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(f"there is no network file or generator '{name}'. {suggestion(name, FAMILIES)}")
     content = read_unpacked(path, "network file")
-    if re.search(rb"<graphml", content[:4000].replace(b"\0", b"")):
-        given = {"layer": layer, "header": header, "separator": separator, "encoding": encoding}
+    if is_graphml(content):
+        given = {"layer": layer, "header": header, "separator": separator}
         refuse_options(name, "GraphML", directed=directed or None, **given, **options)
-        return objects.from_graphml(name, content, weighted)
+        return from_graphml(name, content, encoding, weighted)
     columns = rows.file_columns(name, content, notes, header, separator, encoding)
     del content
     return _from_columns(columns, notes, edge_list.layer_names(path), directed, weighted, layer=layer, **options)

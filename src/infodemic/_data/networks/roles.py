@@ -107,7 +107,7 @@ def find_roles(name: str, titles: Sequence[str] | None, values: Sequence[np.ndar
 
 class _Sample:
     def __init__(self, values: np.ndarray) -> None:
-        cells = [str(cell) for cell in values[:: len(values) // 200_000 + 1].tolist()]
+        cells = list(map(str, values[:: len(values) // 200_000 + 1].tolist()))
         self.kind, self.distinct = usual_kind(cells[:200]), set(cells)
         self.whole = [int(cell) for cell in cells if cell.isascii() and cell.isdigit() and len(cell) < 20]
         self.all_whole = len(self.whole) == len(cells)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from infodemic._data import frames
+from infodemic._data import frames, limits
 from infodemic._data.containers import is_parquet, is_workbook
 from infodemic._data.decoding import decode
 from infodemic._data.delimited import split_text
@@ -17,13 +17,13 @@ from infodemic._data.networks.header import tabulate
 from infodemic._data.networks.spaces import check_spaces
 from infodemic._data.numbers import parse_numbers
 from infodemic._data.table import Table, frame_table, refuse_options
-from infodemic._data.workbooks import sheet_rows
+from infodemic._data.workbook import sheet_rows
 from infodemic._errors import InputError
 
 _LARGE = 1_000_000  # bytes from which a table of plain numbers is left to pandas
 _HEAD = 20_000
-_COMMENT = re.compile(r"^[ \t]*(?:[#%]|//).*", re.MULTILINE)
-_SPACED_COMMENT = re.compile(r"^[ \t]*(?:[#%]+|//)(?:[ \t].*|$)", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*+(?:[#%]|//).*", re.MULTILINE)
+_SPACED_COMMENT = re.compile(r"^[ \t]*+(?:[#%]++|//)(?:[ \t].*|$)", re.MULTILINE)
 _ATTRIBUTES = re.compile(r"\{(?:'weight': ?([^,{}]+))?\}")  # as networkx.write_edgelist leaves them
 
 
@@ -72,8 +72,9 @@ def _text_columns(name: str, text: str, header: bool | None, separator: str | No
     if re.match(r"\s*(%%MatrixMarket|\*vertices|\*network|graph\s*\[|(strict )?(di)?graph\b.*\{)", text[:200], re.I):
         raise InputError(f"{name}: this is Matrix Market, Pajek, GML or DOT. Save it as an edge list or GraphML.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    limits.check_shape(name, text.count("\n"), 1)
     # If #word starts rows among the data, or every row, it is a hashtag and no comment.
-    first_data = re.search(r"^[ \t]*[^#%/\s]", text, re.MULTILINE)
+    first_data = re.search(r"^[ \t]*+[^#%/\s]", text, re.MULTILINE)
     comment = _SPACED_COMMENT if not first_data or re.search(r"\n#\w", text[first_data.start() :]) else _COMMENT
     comments = comment.findall(text)
     if comments:

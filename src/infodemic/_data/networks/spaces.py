@@ -13,7 +13,7 @@ _SEVERAL_NUMBERS = re.compile(r"[\d.]+(?:\s+[\d.]+)+")
 
 def check_spaces(name: str, text: str, separator: str, notes: list[str]) -> None:
     """Refuse a guessed separator if spaces explain the file better. Under the right one, nodes recur at both ends."""
-    lines = [match[0] for match in islice(re.finditer(r"\S.*", text[:500_000]), _SAMPLE_LINES)]
+    lines = [match[0] for match in islice(re.finditer(r"\S.*", text.lstrip()[:500_000]), _SAMPLE_LINES)]
     by_mark = [[cell.strip() for cell in line.split(separator)] for line in lines]
     spaced = [cell for cells in by_mark if (cell := next((cell for cell in cells[:3] if " " in cell), ""))]
     by_space = [line.split() for line in lines]

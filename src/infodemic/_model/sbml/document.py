@@ -10,6 +10,7 @@ from infodemic._files import marked_encoding, read_bytes
 
 MAX_BYTES = 20_000_000
 MAX_NESTING = 200
+MAX_ELEMENTS = 500_000  # libsbml takes about a kilobyte for each
 # libsbml nests the terms of one sum inside each other, and then recurses over them.
 MAX_FORMULA_ELEMENTS = 10_000
 
@@ -39,7 +40,7 @@ def read_text(path: Path) -> str:
 def _scan(text: str, path: Path) -> None:
     parser = expat.ParserCreate()
     opened: list[str] = []
-    formula_size = 0
+    formula_size = elements = 0
 
     def refusal(cause: str) -> InputError:
         return InputError(f"{path}, line {parser.CurrentLineNumber}: {cause}")
@@ -47,21 +48,27 @@ def _scan(text: str, path: Path) -> None:
     def doctype(*_: Any) -> None:
         raise refusal("a DOCTYPE can pull in other files, and SBML needs none. Remove it.")
 
-    def start(tag: str, _: Any) -> None:
-        nonlocal formula_size
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal formula_size, elements
+        elements += 1
+        if elements > MAX_ELEMENTS:
+            raise refusal(f"a file may have at most {MAX_ELEMENTS:,} elements. Export it without annotations.")
         opened.append(tag.rpartition(":")[2])
         if opened[0] != "sbml":
             raise refusal(f"this is XML, but not SBML: it starts with <{tag[:40]}>. Export the model as SBML.")
         if len(opened) > MAX_NESTING:
             raise refusal(f"elements may nest at most {MAX_NESTING} deep. Split the formula into rules.")
         formula_size = formula_size + 1 if "math" in opened[:-1] else 0
-        if formula_size > MAX_FORMULA_ELEMENTS:
+        spelt = attributes.get("formula", "")  # as Level 1 has it
+        if max(formula_size, len(spelt)) > MAX_FORMULA_ELEMENTS:
             raise refusal(f"a formula may have at most {MAX_FORMULA_ELEMENTS} elements. Split it into rules.")
 
     parser.StartDoctypeDeclHandler, parser.StartElementHandler = doctype, start
     parser.EndElementHandler = lambda _: opened.pop()
     try:
         parser.Parse(text, True)
+    except UnicodeError:
+        raise InputError(f"{path}: this is not text in the encoding that it declares. Save it as UTF-8.") from None
     except expat.ExpatError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid XML: {expat.ErrorString(error.code)}. "

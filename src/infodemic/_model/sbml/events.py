@@ -37,6 +37,11 @@ class _Event:
         return set().union(*map(uses, trees))
 
     @cached_property
+    def bound(self) -> float | None:
+        """The number in a condition such as x > 3."""
+        return constant_value(self.when.args[1]) if self.when.op in ("<", "<=", ">", ">=") else None
+
+    @cached_property
     def moment(self) -> float | None:
         """The time at which it fires, if that is a plain number."""
         for side, other in permutations(self.when.args) if self.when.op in ("<", "<=", ">", ">=", "==") else ():
@@ -92,15 +97,16 @@ def _ordered(events: list[_Event], uses: Uses, origin: str) -> list[_Event]:
 
     def spoils(first: _Event, second: _Event) -> bool:
         apart = None not in (first.moment, second.moment) and first.moment != second.moment
-        return not (needs[second.name].isdisjoint(first.sets) or apart or _exclusive(first.when, second.when))
+        return not (needs[second.name].isdisjoint(first.sets) or apart or _exclusive(first, second))
 
     order: list[_Event] = []
     for event in sorted(events, key=lambda event: (event.priority is None, -(event.priority or 0))):
         rivals = (i for i, other in enumerate(order) if other.priority == event.priority and spoils(other, event))
         order.insert(next(rivals, len(order)), event)
     ties = [(first, second) for first, second in combinations(order, 2) if spoils(first, second)]
+    watched = {event.name: uses(event.when) for event in order if event.skips_start}
     for first in (event for event in order if not event.skips_start and event.may_start_true):
-        ties += [(first, second) for second in order if second.skips_start and uses(second.when) & first.sets.keys()]
+        ties += [(first, second) for second in order if first.sets.keys() & watched.get(second.name, ())]
     # Whether two events ever fall due together is known only in a run, so this cannot be an error.
     if ties:
         pairs = dict.fromkeys(f"'{second.name}' after '{first.name}'" for first, second in ties)
@@ -112,10 +118,11 @@ def _ordered(events: list[_Event], uses: Uses, origin: str) -> list[_Event]:
     return order
 
 
-def _exclusive(first: Expr, second: Expr) -> bool:
-    """Whether they are x > a and x < b with b below a, in either order, as in a thermostat."""
-    for above, below in (first, second), (second, first):
-        if above.op in (">", ">=") and below.op in ("<", "<=") and above.args[0] is below.args[0]:
-            high, low = constant_value(above.args[1]), constant_value(below.args[1])
-            return high is not None and low is not None and low < high
-    return False
+def _exclusive(first: _Event, second: _Event) -> bool:
+    """Whether they wait for x > a and x < b with b below a, in either order, as in a thermostat."""
+    if first.bound is None or second.bound is None or first.when.args[0] is not second.when.args[0]:
+        return False
+    rises = first.when.op[0] == ">"
+    return first.when.op[0] != second.when.op[0] and (
+        second.bound < first.bound if rises else first.bound < second.bound
+    )

@@ -18,7 +18,7 @@ from infodemic._model.parts import Flow
 from infodemic._model.strata.observing import is_by_stratum, observed_in, overall
 from infodemic._model.strata.rewriting import Rewriter
 from infodemic._model.strata.starts import starts
-from infodemic._model.strata.table import Strata, named, read_groups
+from infodemic._model.strata.table import MAX_COPIES, Strata, named, read_groups
 from infodemic._model.strata.values import declare_values, read_values
 from infodemic._model.syntax import written
 
@@ -76,6 +76,12 @@ class _Expansion:
             )
         if len(self.compartments) * len(self.strata) > MAX_STATES:
             raise self.entry.error(f"these strata would make over {MAX_STATES} states, the limit. Merge some.")
+        parts = base.flows, base.definitions, base.observables, self.entry.child("values", {}).children()
+        if sum(map(len, parts)) * len(self.strata) > MAX_COPIES:
+            raise self.entry.error(
+                f"these strata would make over {MAX_COPIES:,} flows, definitions, observables and values, the limit. "
+                "Merge some."
+            )
         for last in base.definitions, base.observables:
             self.merged(*base.layers.values(), base.parameters, base.variables, last)
 

@@ -5,12 +5,15 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from infodemic._errors import listing, suggestion
+from infodemic._model.effort import spend
 from infodemic._model.entry import Entry
 
 MAX_STRATA = 100
+MAX_COPIES = 50_000
 Matrix = tuple[tuple[float, ...], ...]
 
 
@@ -52,8 +55,14 @@ class Strata(Groups):
 
 def named(name: str, stratum: str) -> str:
     """What `name` is called in one stratum: I in 80+ is I_80_plus."""
+    spend(5)
+    return name + _ending(stratum)
+
+
+@lru_cache(maxsize=1024)
+def _ending(stratum: str) -> str:
     words = stratum.replace("+", " plus ").replace("<", " under ").replace(">", " over ")
-    return "_".join([name, *re.findall(r"\w+", words)])
+    return "_".join(["", *re.findall(r"\w+", words)])
 
 
 def read_population(entry: Entry) -> dict[str, float]:

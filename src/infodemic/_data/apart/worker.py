@@ -1,7 +1,4 @@
-"""Reads one sheet in a process of its own, since on a damaged file calamine may abort or exhaust memory.
-
-It is run as a script, and imports nothing of the package so that it starts at once.
-"""
+"""The script that `read_apart` runs. It imports nothing of the package, so that it starts at once."""
 
 import io
 import pickle
@@ -9,11 +6,11 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from python_calamine import CalamineWorkbook
 
+def read_workbook(content: bytes, sheet: str | None, cells: int) -> dict[str, Any]:
+    """The sheets' `names` and those `chosen`; if that is one, its `shape`; within that many `cells`, its `rows`."""
+    from python_calamine import CalamineWorkbook
 
-def read(content: bytes, sheet: str | None, most_cells: int) -> dict[str, Any]:
-    """The sheets' `names` and those `chosen`; if that is one, its `shape`; if that is small enough, its `rows`."""
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = chosen = book.sheet_names
     if sheet is not None:
@@ -24,7 +21,7 @@ def read(content: bytes, sheet: str | None, most_cells: int) -> dict[str, Any]:
     if len(chosen) == 1:
         page = book.get_sheet_by_name(chosen[0])
         found["shape"] = height, width = [last + 1 for last in page.end or (0, 0)]
-        if height * width <= most_cells:
+        if height * width <= cells:
             found["rows"] = _rows(page)
     return found
 
@@ -49,6 +46,29 @@ def _rows(page: Any) -> list[tuple[int, list[Any]]]:
     ]
 
 
+def read_parquet(content: bytes, cells: int, size: int) -> dict[str, Any]:
+    """The file's `shape`, `cells` and unpacked `size` and, within the limits on the last two, its `table`."""
+    from pyarrow import parquet
+
+    about = parquet.read_metadata(io.BytesIO(content))
+    groups = list(map(about.row_group, range(about.num_row_groups)))
+    found: dict[str, Any] = {
+        "shape": (about.num_rows, about.num_columns),
+        "cells": sum(group.column(n).num_values for group in groups for n in range(group.num_columns)),  # lists too
+        "size": sum(group.total_byte_size for group in groups),
+    }
+    if found["cells"] <= cells and found["size"] <= size:
+        # A text that is stored once for many rows stays one.
+        texts = [
+            column.path
+            for n, column in enumerate(about.schema)
+            if column.physical_type == "BYTE_ARRAY" and all(group.column(n).has_dictionary_page for group in groups)
+        ]
+        found["table"] = parquet.ParquetFile(io.BytesIO(content), read_dictionary=texts).read(use_threads=False)
+        found["table"].validate(full=True)
+    return found
+
+
 def _limit_memory(size: int) -> None:
     with suppress(ImportError, ValueError, OSError):  # not every system can, or the limit is lower already
         import resource
@@ -58,10 +78,11 @@ def _limit_memory(size: int) -> None:
 
 
 if __name__ == "__main__":
-    memory, *request = pickle.load(sys.stdin.buffer)
+    memory, kind, content, options = pickle.load(sys.stdin.buffer)
     _limit_memory(memory)
+    readers: dict[str, Any] = {"workbook": read_workbook, "Parquet file": read_parquet}
     try:
-        answer = read(*request)
+        answer = readers[kind](content, **options)
     except MemoryError:
         sys.exit(1)
     except BaseException as error:  # a panic of the Rust library is no Exception

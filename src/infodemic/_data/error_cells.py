@@ -14,7 +14,7 @@ ERRORS = {
 
 _XLSX_ERROR = re.compile(rb' t="e"')
 _XLSX_NO_RESULT = re.compile(rb"(<c(?: [rs]=\"\w+\")*)(?: t=\"n\")?><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>")
-_ODS_ERROR = re.compile(rb""" office:string-value=""(?= calcext:value-type="error")""")
+_ODS_ERROR = re.compile(rb'(?: office:string-value="")? calcext:value-type="error"')
 _XLS_SHEET = re.compile(rb"\x09\x08\x10\x00\x00\x06[\x10\x20\x40]\x00")
 # The records BoolErr and Formula: the row, the column, a format and, marked as an error, its code.
 _XLS_ERRORS = (

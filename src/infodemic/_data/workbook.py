@@ -1,20 +1,15 @@
 """One sheet of a workbook as rows of text."""
 
 import io
-import os
-import pickle
 import re
-import subprocess
-import sys
 import zipfile
-from pathlib import Path
-from typing import Any
 
 from infodemic._data import limits
+from infodemic._data.apart import read_apart
 from infodemic._data.containers import is_zip, open_zip, reporting_damage
 from infodemic._data.delimited import Row
+from infodemic._data.error_cells import ERRORS, errors_as_text, xls_errors
 from infodemic._data.frames import cell_text
-from infodemic._data.workbooks.error_cells import ERRORS, errors_as_text, xls_errors
 from infodemic._errors import InputError, listing, suggestion
 
 _SHEET_PART = re.compile(r"xl/worksheets/[^/]*\.xml|content\.xml")
@@ -23,7 +18,7 @@ _SHEET_PART = re.compile(r"xl/worksheets/[^/]*\.xml|content\.xml")
 def sheet_rows(name: str, content: bytes, sheet: str | int | None, notes: list[str]) -> list[Row]:
     """The rows that are not empty. A cell that holds an error is blank, with a note."""
     content = _repacked(name, content) if is_zip(content) else content
-    found = _read_apart(name, content, None if sheet is None else str(sheet))
+    found = read_apart(name, "workbook", content, sheet=None if sheet is None else str(sheet), cells=limits.MAX_CELLS)
     names, chosen = found["names"], found["chosen"]
     if sheet is not None and not chosen:
         raise InputError(f"{name}: there is no sheet '{sheet}'. {suggestion(str(sheet), names)}")
@@ -64,25 +59,6 @@ def _check_extent(name: str, xml: bytes) -> None:
         rows = max(rows, int(cell[2]))
     columns = max(sum((c - 64) * 26**n for n, c in enumerate(own[::-1])) for own in letters)
     limits.check_shape(name, rows, columns)
-
-
-def _read_apart(name: str, content: bytes, sheet: str | None) -> dict[str, Any]:
-    memory, seconds = 2_000_000_000 + 20 * len(content), 60 + len(content) / 1e6
-    try:
-        answer = subprocess.run(
-            [sys.executable, "-P", Path(__file__).with_name("worker.py")],
-            input=pickle.dumps((memory, content, sheet, limits.MAX_CELLS)),
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "RUST_BACKTRACE": "0"},
-            capture_output=True,
-            timeout=seconds,
-            check=True,
-        )
-        found: dict[str, Any] = pickle.loads(answer.stdout)
-    except subprocess.SubprocessError:
-        found = {"error": "it is damaged, or has a cell so far from the rest that it takes too much memory or time"}
-    if "error" in found:
-        raise InputError(f"{name}: cannot read this workbook ({found['error']}). Save it again, or as CSV.")
-    return found
 
 
 def _blank_errors(rows: dict[int, list[str]], notes: list[str]) -> None:
