@@ -80,8 +80,8 @@ def test_a_workbook_that_aborts_its_reader_is_refused(refusal):
     book, saved = zipfile.ZipFile(io.BytesIO(xlsx(range(5)))), io.BytesIO()
     with zipfile.ZipFile(saved, "w") as copy:
         for name in book.namelist():
-            # Spelt so, the far corner passes the check beforehand, and calamine asks for 550 GB.
-            copy.writestr(name, book.read(name).replace(b'<c r="B6"', b"<c r='XFD1048576'"))
+            # Spelt so, the far corner passes the check beforehand, and calamine asks for 3.2 GB.
+            copy.writestr(name, book.read(name).replace(b'<c r="B6"', b"<c r='CQ1048576'"))
     assert "takes too much memory" in refusal(saved.getvalue())
 
 
