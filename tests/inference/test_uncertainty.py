@@ -184,3 +184,12 @@ def test_fits_are_ranked_by_the_aic_of_least_squares(tmp_path, command):
     with pytest.raises(InputError, match="different values of 'x'"):
         infodemic.compare_fits([free, fit(LINE, data, to=30)])
     assert command("compare-fits", tmp_path / "free", tmp_path / "free/curves.csv")[0] == 2
+
+
+def test_a_level_profile_ends_before_its_runs_crawl():
+    model = infodemic.load("seirs").with_values(w=0.01)
+    values = infodemic.simulate(model, times=DAYS[:12])["I"].values * np.random.default_rng(0).lognormal(0, 0.1, 12)
+    with pytest.warns(InfodemicWarning, match="cannot identify"):
+        result = fit(model, {"I": Series(DAYS[:12], values)}, estimate=["beta", "sigma", "gamma", "w", "b"])
+    assert result.estimates["w"].high == np.inf
+    assert 1e3 < result.profiles["w"]["value"].max() / 0.01 < 1e5

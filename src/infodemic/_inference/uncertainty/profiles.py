@@ -11,6 +11,10 @@ from infodemic._inference.problem import Problem
 from infodemic._inference.search import Solution, residuals_at
 
 _FARTHEST = 14.0  # on the search scale: a factor of a million, which stands for no limit
+# Runs with huge rates are slow. So a profile that has levelled off ends at 1,000 times the model's value, and the
+# parameters that adapt stay below 10,000 times theirs, or else within a margin of how far the held one has moved.
+_FAR_IF_LEVEL, _LEVEL = 7.0, 0.01
+_FAR_IF_ADAPTING, _MARGIN = 9.2, 2.0
 _MOST_POINTS, _MOST_STEPS = 30, 40
 _NEAR = 0.01  # of the critical value: close enough to interpolate
 
@@ -31,6 +35,7 @@ class Surface:
     def __init__(self, problem: Problem, solution: Solution, weights: Sequence[float]) -> None:
         self.problem, self.solution = problem, solution
         unknowns, point = problem.unknowns, solution.point
+        self.is_parameter = np.array([item.name in unknowns.model.parameters for item in unknowns.items])
         counts = [len(one.value) for one in problem.observed]
         smoothed = sum(len(unknowns.levels(name)) - 1 for name in solution.drifts)
         self.scale = np.repeat(np.sqrt([*weights, 1.0]), [*counts, smoothed])
@@ -46,10 +51,21 @@ class Surface:
         rows = residuals_at(self.problem, self.solution, points, rough=False)
         return np.where(np.abs(rows) < HOPELESS, rows * self.scale - self.offset, rows)
 
+    def ceilings(self, index: int, value: float) -> Array:
+        """How high the other parameters may go while that unknown is held at `value`."""
+        best, moved = self.solution.point, abs(value - self.solution.point[index])
+        far = self.problem.unknowns.start + _FAR_IF_ADAPTING
+        highest = np.maximum(far, np.minimum(best, far) + moved + _MARGIN)
+        return np.where(self.is_parameter, np.maximum(highest, best), np.inf)
+
+    def is_held_back(self, index: int, point: Array) -> bool:
+        """Whether a ceiling, and not the data, may be why the fit is no better here."""
+        return bool((point >= self.ceilings(index, point[index])).any())
+
     def settle(self, index: int, guesses: Array, damping: float) -> tuple[Array, float, float, bool]:
         """From the best of `guesses`, the best point with that unknown held: with its root, damping and success."""
         unknowns = self.problem.unknowns
-        low, high = unknowns.low.copy(), unknowns.high.copy()
+        low, high = unknowns.low.copy(), np.minimum(unknowns.high, self.ceilings(index, guesses[0, index]))
         low[index] = high[index] = guesses[0, index]
         guesses = np.clip(guesses, low, high)
         costs = np.sum(self.residuals(guesses) ** 2, axis=1)
@@ -75,6 +91,7 @@ def follow(
     """Walk to where the root reaches `critical`. `reach` is the signed distance at which curvature expects that."""
     unknowns, centre, sign = surface.problem.unknowns, surface.solution.point, np.copysign(1.0, reach)
     room = min(abs((unknowns.high if sign > 0 else unknowns.low)[index] - centre[index]), _FARTHEST)
+    far = unknowns.start[index] + _FAR_IF_LEVEL
     found = {0.0: (centre, 0.0)}
     inner, outer, damping, settled = 0.0, np.inf, 1e-3, True
     distance, direction = min(max(abs(reach) / 2, 1e-12), 0.5, room), sign * surface.tangent(index)
@@ -87,7 +104,7 @@ def follow(
         found[distance], slope = (point, root), (root - base_root) / (distance - inner)
         if abs(root - critical) < _NEAR * critical and slope > 0:
             end = distance + np.clip((critical - root) / slope, -distance / 10, distance / 10)
-            settled = calm
+            settled = calm and not surface.is_held_back(index, point)
             break
         stride = distance - inner
         if root < critical:
@@ -98,12 +115,13 @@ def follow(
             del found[distance]
             distance = inner + stride / 3
             continue
-        if inner >= room or interrupted():
+        levelled_off = inner == distance and outer == np.inf and point[index] > far and stride > 1 and slope < _LEVEL
+        if inner >= room or levelled_off or interrupted():
             break
         if outer < np.inf:
             below, above = found[inner][1], found[outer][1]
             if outer - inner < 2e-3 * outer:
-                end, settled = outer, above < HOPELESS / 2
+                end, settled = outer, above < HOPELESS / 2 and not surface.is_held_back(index, found[outer][0])
                 break
             # Beside a cliff a straight line is no guide, and the gap is halved.
             part = np.clip((critical - below) / (above - below), 0.1, 0.95) if above < 3 * critical else 0.5
