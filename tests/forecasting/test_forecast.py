@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 
 import infodemic
 from infodemic import InfodemicWarning, InputError, Series
+from infodemic._inference.forecasting.forecaster import Forecaster
+from infodemic._inference.study import Study
 
 ORIGIN = "2020-11-07"
 
@@ -194,3 +196,32 @@ def test_hourly_data_are_refused():
     hours = pd.Series(np.arange(900) % 7, pd.date_range("2021-01-01", periods=900, freq="h"))
     with pytest.raises(InputError, match="less than a day apart"):
         quantiles(hours, to=None)
+
+
+def test_a_population_that_grows_by_a_reaction_is_not_held_at_its_total():
+    model = infodemic.Model(parameters={"r": 0.03}, compartments={"X": 500}, flows={"division": "X -> 2 X : r * X"})
+    sizes = pd.Series(500 * np.exp(0.03 * np.arange(1, 141)), pd.date_range("2020-08-30", periods=140))
+    forecast = quantiles(sizes, model, "X", population=None)
+    assert_allclose(forecast[:, 1], sizes[ORIGIN:].to_numpy()[7:29:7], rtol=0.1)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("joint", [False, True])
+def test_how_a_signal_acts_is_learnt_however_the_layers_are_declared(cases, joint, order):
+    layers = [("information", {"U": 0.9, "A": 0.1}), ("disease", {"S": 0.999, "I": 0.001, "R": 0})]
+    model = infodemic.Model(
+        joint=joint,
+        parameters={"beta": 0.3, "protection": 0.5, "talk": 0.02},
+        layers=dict(layers[::order]),
+        flows={
+            "infection": "S -> I : beta * (1 - protection * own(A)) * S * contacts(I)",
+            "recovery": "I -> R : 0.1 * I",
+            "learning": "U -> A : talk * U * contacts(A)",
+        },
+        contagions={"disease": {"infected": ["I"], "new": ["infection"]}},
+        observables={"cases": "population * new(infection)", "awareness": "share(A)"},
+    )
+    data = {"cases": infodemic.data(cases), "awareness": infodemic.data(pd.Series(0.2, cases.index))}
+    study = Study(model, dict.fromkeys(data), seed=1, varying=("beta",), population=1e6)
+    learnt = Forecaster(study, data, cutoff=int(np.datetime64(ORIGIN).astype(int))).estimate
+    assert set(learnt) & set(model.parameters) == {"protection"}

@@ -62,3 +62,9 @@ def test_equal_forecasters_with_overlapping_errors_are_seldom_told_apart(origins
 
     intervals = np.array([score_ratio(scores(), scores())[1:] for _ in range(1000)])
     assert 0.92 < np.mean((intervals[:, 0] < 1) & (intervals[:, 1] > 1)) < 0.97
+
+
+@pytest.mark.parametrize("observed", [[[2], [5]], [2, 5, 7]])
+def test_each_forecast_needs_its_own_observation(observed):
+    with pytest.raises(InputError, match="one value for each"):
+        infodemic.wis([0.1, 0.5, 0.9], [[1, 2, 3], [4, 5, 6]], observed)

@@ -240,3 +240,24 @@ def test_the_demo_shows_the_truth_beside_close_estimates(tmp_path, command):
     for _, _, low, _, high, true in rows:
         margin = (float(high) - float(low)) / 2
         assert float(low) - margin < float(true) < float(high) + margin
+
+
+@pytest.mark.parametrize(("unit", "per_day"), [("s", 86_400), ("hrs", 24), ("Days", 1)])
+def test_an_abbreviated_time_unit_is_read_as_what_it_says(unit, per_day):
+    model = infodemic.Model(
+        time_unit=unit, parameters={"k": 0.1 / per_day}, variables={"x": {"value": 5000, "rate": "-k * x"}}
+    )
+    result = fit(model, {"x": Series(dated(DAYS), 5000 * np.exp(-0.047 * DAYS))})
+    assert result.estimates["k"].value == pytest.approx(0.047 / per_day, rel=1e-5)
+
+
+def test_a_joint_models_percentage_is_not_taken_for_a_share():
+    model = infodemic.Model(
+        joint=True,
+        parameters={"k": 0.1},
+        layers={"information": {"U": 0.7, "A": 0.3}, "health": {"X": 1, "Y": 0}},
+        flows={"decay": "X -> Y : k * X"},
+        observables={"gone": "100 * Y"},
+    )
+    result = fit(model, {"gone": Series(DAYS, -100 * np.expm1(-0.047 * DAYS), name="percent gone")})
+    assert result.estimates["k"].value == pytest.approx(0.047, rel=1e-5)

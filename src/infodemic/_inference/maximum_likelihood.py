@@ -35,7 +35,7 @@ def pose(study: Study, data: Mapping[str, Series]) -> tuple[Problem, Clock]:
     in_people = population is not None or POPULATION in estimate
     observed, clock = observe(model, data, noise, (study.from_, study.to), in_people=in_people)
     if population is None and POPULATION in estimate:
-        population = 2 * max(one.value.sum() if (one.since < one.time).any() else one.value.max() for one in observed)
+        population = 2 * max(one.value.sum() if one.is_count else one.value.max() for one in observed)
     varying = {name: study.level_times(name, observed, clock) for name in study.varying or ()}
     unknowns = Unknowns(model, estimate, varying, population)
     count, needed = sum(len(one.value) for one in observed), len(estimate) + len(varying) + 1

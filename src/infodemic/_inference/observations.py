@@ -19,6 +19,7 @@ from infodemic._model.expression import Expr, names_in, symbol
 from infodemic._model.model import Model
 
 MAX_OBSERVATIONS = 100_000
+SOME_TIME = 0.37  # for trying a rate: not round, so that no forcing happens to vanish
 _DAYS_FOR_WEEKDAYS = 28
 
 
@@ -38,6 +39,10 @@ class Observed:
     noise: Noise
     notes: tuple[str, ...]
     scale: float = 1.0  # what the values as read were multiplied by
+
+    @property
+    def is_count(self) -> bool:
+        return bool((self.since < self.time).any())
 
 
 def measured(model: Model, name: str, *, in_people: bool) -> Expr:
@@ -108,16 +113,24 @@ def _is_share(model: Model, expr: Expr) -> bool:
     if POPULATION in names or not set(names) <= start.keys():
         return False
     corners = [start]
-    for layer, members in model.layers.items():
+    for layer, members in members_by_layer(model).items():
         corners += [start | dict.fromkeys(members, 0.0) | {name: start[initial_total(layer)]} for name in members]
     values = np.array([evaluate([expr], corner)[0] for corner in corners])
     bounded = set(names) & model.variables.keys() <= bounded_variables(model)
     return bool(bounded and ((values >= 0) & (values <= 1 + 1e-9) | np.isnan(values)).all())
 
 
+def members_by_layer(model: Model) -> dict[str, list[str]]:
+    """The compartments that the equations follow. Those of a joint model are combinations, all in one layer."""
+    layers: dict[str, list[str]] = {}
+    for name, layer in model._equations.compartments.items():
+        layers.setdefault(layer, []).append(name)
+    return layers
+
+
 def bounded_variables(model: Model) -> set[str]:
     """Those that stand still at both 0 and 1."""
-    start = model._equations.values(model, {}) | {"t": 0.37}
+    start = model._equations.values(model, {}) | {"t": SOME_TIME}
     rates = model._equations.rates
     return {k for k in model.variables if not np.any(evaluate([rates[k]], start | {k: np.array([0.0, 1.0])})[0])}
 
@@ -167,7 +180,7 @@ def _with_noise(one: Observed, kind: str, clock: Clock) -> Observed:
     moved = np.clip(value, value[inside].min() / 2, (top + value[inside].max()) / 2)
     note = f"{np.sum(~inside)} values on the edge of the {kind} range are moved halfway to the nearest other value."
     noise = LogitNormal(moved) if top == 1 else LogNormal(moved)
-    return replace(one, noise=noise, notes=one.notes + (note,) * (not inside.all()))
+    return replace(one, noise=noise, notes=one.notes if inside.all() else (*one.notes, note))
 
 
 def _weekday_shares(one: Observed, clock: Clock) -> Array | None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from infodemic._engine.integrator import Integrator
 from infodemic._inference.noise import Array
@@ -45,9 +46,7 @@ class Problem:
         means = []
         for one, ends, spans in zip(self.observed, self.ends, self.spans, strict=True):
             known = {
-                name: np.add.reduceat(np.pad(runs[name], [(0, 0), (0, 1)]), spans, axis=1)[:, ::2]
-                if name in self.tallies
-                else runs[name][:, ends]
+                name: _summed(runs[name], spans) if name in self.tallies else runs[name][:, ends]
                 for name in names_in(one.expr)
             }
             means.append(np.broadcast_to(evaluate([one.expr], known)[0], (len(values), len(ends))))
@@ -56,3 +55,8 @@ class Problem:
     def why_it_fails(self, values: Array) -> str:
         failures = self.integrator.run(*self.unknowns.assign(values[None])).failures
         return failures.get(0, "an observable is not a finite number.")
+
+
+def _summed(amounts: Array, spans: NDArray[np.intp]) -> Array:
+    """Every second sum is of a gap between counts. The padding lets a span end after the last output."""
+    return np.add.reduceat(np.pad(amounts, [(0, 0), (0, 1)]), spans, axis=1)[:, ::2]

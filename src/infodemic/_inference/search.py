@@ -102,7 +102,8 @@ def _starts(problem: Problem, rough: Solution, count: int, rng: np.random.Genera
     if not usable:
         reason = problem.why_it_fails(unknowns.natural(unknowns.start))
         raise ComputationError(f"the model cannot be run from any starting values. With its own, {reason}")
-    return [points[i] for i in sorted(usable, key=bool)[:count]]
+    own_first = sorted(usable, key=lambda i: i != 0)
+    return [points[i] for i in own_first[:count]]
 
 
 def residuals_at(problem: Problem, solution: Solution, points: Array, *, rough: bool) -> Array:

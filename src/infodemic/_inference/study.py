@@ -15,6 +15,8 @@ from infodemic._inference.clock import DAY, Clock
 from infodemic._inference.observations import Observed, measured
 from infodemic._inference.periods import usual_gap
 from infodemic._inference.unknowns import MAX_UNKNOWNS
+from infodemic._model.checks import POPULATION
+from infodemic._model.equations import tally
 from infodemic._model.expression import names_in
 from infodemic._model.model import Model
 from infodemic._version import __version__
@@ -76,7 +78,7 @@ class Study:
         if estimate is None:
             estimate = tuple(name for defaults in declared for name in defaults.estimate)
             if not declared and not varying:
-                estimate = tuple(name for name in model.parameters if name in relevant and name != "population")
+                estimate = tuple(name for name in model.parameters if name in relevant and name != POPULATION)
         estimate = tuple(name for name in dict.fromkeys(estimate) if name not in varying)
         if not estimate and not varying:
             raise InputError("there is nothing to estimate. Name parameters or states with --estimate A,B.")
@@ -122,7 +124,7 @@ def influences(model: Model, series: Sequence[str]) -> set[str]:
     equations = model._equations
     uses = {name: names_in(rate) for name, rate in equations.rates.items()}
     for part in equations.transitions:
-        uses.setdefault(f"new({part.flow})", []).extend(names_in(part.rate))
+        uses.setdefault(tally(part.flow), []).extend(names_in(part.rate))
     for when, changes in equations.events.values():
         for name, value in changes.items():
             uses.setdefault(name, []).extend(names_in(when, value))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from infodemic._inference.forecasting.reports import Reports
+from infodemic._inference.observations import SOME_TIME
 from infodemic._inference.study import Study, influences
 from infodemic._model.algebra import evaluate
 from infodemic._model.calculus import cancel
@@ -50,9 +51,11 @@ def _couplings(model: Model, signals: Sequence[Reports], relevant: set[str]) -> 
     """The parameters by which what a signal measures acts on the rest. Held fixed, they would presume its worth."""
     equations = model._equations
     seen = [name for one in signals if not one.counted for name in names_in(one.expr) if name in equations.rates]
-    layers = {model._layer_of.get(name) for one in seen for name in one.split("_and_")[-1:]}
+    # In a joint model a compartment is a sum of combinations, and is measured if all of them are.
+    parts = {name: equations.rates.keys() & names_in(equations.reported[name]) for name in model.states}
+    layers = {model._layer_of.get(name) for name in model.states if parts[name] <= set(seen)}
     others = [equations.reported[name] for name in model.states if model._layer_of.get(name) not in layers]
-    busy = equations.values(model, {}) | {"t": 0.37}
+    busy = equations.values(model, {}) | {"t": SOME_TIME}
     busy |= {name: busy[name] or 0.01 for name in equations.rates}
 
     def acts(name: str, values: dict[str, float]) -> bool:

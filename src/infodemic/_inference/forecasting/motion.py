@@ -65,9 +65,8 @@ class Motion:
         before, last = self.series[0].link(daily[0][:, [-4, -1]]).T
         moved = np.hstack([space.encode(after), points[:, len(space.names) :]])
         spent = self.stepper.true_events(after, elapsed + days, len(points))
-        return Moved(
-            moved, spent, daily, last + points[:, space.offsets[0]], np.clip((last - before) * WEEK / 3, -3, 3)
-        )
+        growth = np.clip((last - before) * WEEK / 3, -3, 3)
+        return Moved(moved, spent, daily, last + points[:, space.offsets[0]], growth)
 
     def respond(self, moved: Moved, accounts: NDArray[np.int_], levers: Array, usual: float) -> Array:
         """People and governments answer growth, and high levels. `levers` has growth's slope in each drifting value."""

@@ -13,7 +13,7 @@ from infodemic._errors import InputError
 from infodemic._inference.clock import DAY, read_limit, seconds_in
 from infodemic._inference.noise import Array, LogitNormal
 from infodemic._inference.observations import Observed, observe
-from infodemic._inference.periods import usual_gap
+from infodemic._inference.periods import lost_totals, usual_gap
 from infodemic._model.expression import Expr
 from infodemic._model.model import Model
 
@@ -135,21 +135,21 @@ def read_reports(
 
 def _reports(one: Observed, series: Series, calendar: Calendar, zero: int, start: int | None, cutoff: int) -> Reports:
     day, value = calendar.days(series.time), series.value * one.scale
-    flows = bool((one.since < one.time).any())
     since = day - 1
     if series.cumulative:
-        kept = ~np.isnan(value) & ~((value == 0) & (np.fmax.accumulate(value) > 0))
+        kept = ~np.isnan(value) & ~lost_totals(value)
         since, day, value = day[kept][:-1], day[kept][1:], np.diff(value[kept])
-    elif flows:
+    elif one.is_count:
         present = ~np.isnan(value)
         gap = usual_gap(day[present & (day <= cutoff)])
         if gap > usual_gap(day[day <= cutoff]):  # the blanks only pad a series that is reported less often
             day, value = day[present], value[present]
         since = np.append(day[0] - gap, day[:-1])
     used = ~np.isnan(value) & (since >= zero) & (day >= (zero if start is None else start))
-    kind = "count" if flows else "rise" if series.cumulative else "level"
+    kind = "count" if one.is_count else "rise" if series.cumulative else "level"
     largest, signed = float(np.abs(one.value).max()) or 1.0, bool(kind == "level" and one.value.min() < 0)
-    unit = largest if signed else 2.0 if (one.value % 1 == 0).all() and largest > 1 else largest / 1000
+    head_counts = (one.value % 1 == 0).all() and largest > 1
+    unit = largest if signed else 2.0 if head_counts else largest / 1000
     if isinstance(one.noise, LogitNormal):
         kind, unit = "share", min(float(one.noise.observed.min()) / 100, 1e-6)
     elif kind != "level" and (one.value % 1).any() and largest <= 5:

@@ -1,5 +1,7 @@
 """Scores of quantile forecasts, the hubs' baseline, and whether one forecaster beats another."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, stats
@@ -28,7 +30,13 @@ def wis(levels: ArrayLike, quantiles: ArrayLike, observed: ArrayLike) -> Array:
         raise InputError(f"levels {levels.tolist()}: the score needs 0.5, and pairs from 0 to 1 such as 0.1 and 0.9.")
     if (np.diff(quantiles[..., order]) < 0).any():
         raise InputError("a forecast's quantiles fall as the level rises. Check that they are in the order of levels.")
-    errors = np.asarray(observed, float)[..., None] - quantiles
+    observed = np.asarray(observed, float)
+    # A column beside a row would broadcast, and score every forecast against every observation.
+    forecasts = quantiles.shape[:-1]
+    shorter, longer = sorted((observed.shape, forecasts), key=len)
+    if math.prod(shorter) > 1 and shorter != longer[-len(shorter) :]:
+        raise InputError(f"forecasts have shape {forecasts}, and observed {observed.shape}. Give one value for each.")
+    errors = observed[..., None] - quantiles
     return 2 * np.maximum(levels * errors, (levels - 1) * errors).mean(axis=-1)
 
 

@@ -9,9 +9,10 @@ from scipy import special
 from infodemic._inference.forecasting.reports import Reports
 from infodemic._inference.forecasting.stepper import Stepper
 from infodemic._inference.noise import Array
-from infodemic._inference.observations import bounded_variables
+from infodemic._inference.observations import bounded_variables, members_by_layer
 from infodemic._inference.unknowns import Unknowns
 from infodemic._model.expression import names_in
+from infodemic._model.model import Model
 from infodemic._model.people import initial_total
 
 _PARAMETER_SD = 0.7  # before any data, in the logarithm
@@ -48,7 +49,7 @@ class Space:
                 scales.append((abs(starts[name][0]) / 10 or 1, -np.inf, np.inf))
         self.unit, self.low, self.high = np.array(scales).T
         self.logit = np.isin(self.names, [k for k in bounded_variables(model) if 0 < starts[k][0] < 1])
-        self.closed = _closed_layers(unknowns)
+        self.closed = _closed_layers(model)
 
         self.drifting = [self.names.index(name) for name in varying]
         self.trends = [len(self.names) + i for i in range(len(varying))]
@@ -81,17 +82,11 @@ class Space:
         return values
 
 
-def _closed_layers(unknowns: Unknowns) -> dict[str, list[str]]:
+def _closed_layers(model: Model) -> dict[str, list[str]]:
     """Those that nobody enters or leaves, whose total a filter's corrections must therefore keep."""
-    model = unknowns.model
-    leaking = [name for event in model.events.values() for name in event.set]
-    for flow in model.flows.values():
-        leaking += [] if flow.sources and flow.targets else [*flow.sources, *flow.targets]
-    layers: dict[str, list[str]] = {}
-    for name, layer in model._equations.compartments.items():
-        layers.setdefault(layer, []).append(name)
-    leaky = {model._layer_of[name] for name in leaking if name in model._layer_of}
-    return {layer: names for layer, names in layers.items() if layer not in leaky and not (model.joint and leaky)}
+    if model.joint and model._open_layers:
+        return {}
+    return {layer: names for layer, names in members_by_layer(model).items() if layer not in model._open_layers}
 
 
 def _prior_sds(unknowns: Unknowns) -> Array:

@@ -82,7 +82,9 @@ def _counts(rows: Array, lengths: Array) -> Iterator[Week]:
         total = count / seen
         # What was reported late belongs to the days that went without, if this week is indeed swollen.
         total -= np.clip(total - before, 0, owed + total * silent / (silent + 1))
-        owed, silent = total * float(pattern[late].sum()), 0 if count else silent
+        owed = total * float(pattern[late].sum())
+        if count:
+            silent = 0
         past.append(np.where(known, row, total * weights))
         early, rest = row[:EARLY_DAYS].sum(), row[EARLY_DAYS:].sum()
         tilt = (np.nan, 0.0)
@@ -94,11 +96,14 @@ def _counts(rows: Array, lengths: Array) -> Iterator[Week]:
 
 def _trusted(row: Array, past: list[Array], expected: Array) -> tuple[np.ndarray, np.ndarray, str]:
     """The days that tell of this week's cases, those whose report is still to come, and what was odd."""
-    known, late, oddity = row >= 0, np.zeros(WEEK, bool), "a negative correction" * bool((row < 0).any())
+    known, late = row >= 0, np.zeros(WEEK, bool)
+    oddity = "a negative correction" if (row < 0).any() else ""
     if past and min(np.sum(past[-1] > 0), np.sum(row > 0)) >= 4:
         second, largest = np.sort(row[known])[-2:]
         if largest > _DUMP * max(second, np.max(past[-2:])) + _MANY:
             known, oddity = known & (row < largest), "a dump of backlog"
         trailing = np.cumsum(np.nan_to_num(np.abs(row))[::-1])[::-1] == 0
         late = trailing & (row == 0) & (past[-1] > 0) & (expected > _MANY)
-    return known & ~late, late, oddity or "late reports" * bool(late.any())
+    if late.any() and not oddity:
+        oddity = "late reports"
+    return known & ~late, late, oddity

@@ -23,7 +23,8 @@ class Derived:
     def __init__(self, problem: Problem, rows: Array) -> None:
         unknowns, model = problem.unknowns, problem.unknowns.model
         times = np.unique(np.concatenate([one.time for one in problem.observed]))
-        self.times = times[:: -(1 + (len(times) - 1) // _MOST_TIMES)][::-1]
+        stride = 1 + (len(times) - 1) // _MOST_TIMES
+        self.times = times[(len(times) - 1) % stride :: stride]  # the last is always among them
         self.results: dict[str, Array] = {}
         self.notes: list[str] = []
         if not model.contagions:
