@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import islice, pairwise
 
 from infodemic._data.cells import quoted
+from infodemic._data.networks.roles import names_columns
 from infodemic._errors import InputError
 
 _SAMPLE_LINES = 5_000
@@ -18,7 +19,7 @@ def check_spaces(name: str, text: str, separator: str, notes: list[str]) -> None
     spaced = [cell for cells in by_mark if (cell := next((cell for cell in cells[:3] if " " in cell), ""))]
     by_space = [line.split() for line in lines]
     width, count = max(Counter(map(len, by_space)).items(), key=lambda pair: pair[1], default=(0, 0))
-    if 2 * len(spaced) < len(lines) or width < 2 or count < 0.7 * len(lines):
+    if 2 * len(spaced) < len(lines) or width < 2 or count < 0.7 * len(lines) or names_columns(by_mark[0]):
         return
     recurring = _recurring(by_mark)
     numbers = all(_SEVERAL_NUMBERS.fullmatch(cells[0]) for cells in by_mark[1:] or by_mark)
