@@ -56,6 +56,17 @@ CASES = {
         20,
         "v",
     ),
+    "signed states that underflow": lambda: (
+        Model(
+            parameters={"u": 0},
+            definitions={"r": "where(t > 240, 2.5, -2.5) - 0.01 * u"},
+            variables={"x": {"value": -1, "rate": "r * x + v"}, "v": {"value": 0, "rate": "r * v - x"}},
+        ),
+        U,
+        "x^2",
+        481,
+        None,
+    ),
     "events in a chain": lambda: (
         sir(
             events={

@@ -1,5 +1,6 @@
 import json
 import math
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def test_infections_and_peaks_match_the_closed_forms():
         assert value(result, name, "peak") == pytest.approx(2e6 * peak(ratio), rel=1e-8)
     share = 1 - final_size(0.222 / 0.11) / final_size(0.37 / 0.11)
     assert value(result, "less", column="averted_share") == pytest.approx(share)
-    assert result.intervals == ""
+    assert result.curves.attrs["intervals"] == ""
     assert result.outcomes["low"].isna().all()
 
 
@@ -89,6 +90,13 @@ def test_a_change_holds_only_while_its_condition_does():
     assert held[1] - held[0] == pytest.approx(20 * 0.11 * 0.04, rel=1e-7)
 
 
+def test_what_is_only_delayed_is_noted():
+    scenarios = {"pause": "beta = 0.11 until 60", "for good": "beta = 0.05"}
+    early, late = (infodemic.compare(SIR, scenarios, until=until).notes for until in (85, 400))
+    assert early[-1].endswith("only delayed: 'pause'.")
+    assert "delayed" not in " ".join(late)
+
+
 def test_a_relative_change_follows_steps_and_events():
     stepped = SIR.with_values(beta={0: 0.37, 20: 0.25})
     same = SIR.with_values(beta={0: 0.37, 10: 0.185, 20: 0.125, 25: 0.225, 30: 0.35})
@@ -100,6 +108,26 @@ def test_a_relative_change_follows_steps_and_events():
     result = infodemic.compare(Model(parameters={"beta": 0.4}, **parts), {"a": "beta *= 0.7"}, until=90)
     alone = infodemic.simulate(Model(parameters={"beta": 0.28}, **parts), until=90)
     assert value(result, "a") == pytest.approx(0.999 - alone["S"][-1].item(), rel=1e-8)
+
+
+def test_an_observable_means_in_a_condition_and_a_load_what_it_does_in_a_run():
+    model = two_layers().to_toml().replace("[observables]", '[observables]\nbeds = "0.2 * population * I"')
+    model, options = Model(**tomllib.loads(model)), {"until": 90, "population": 5e4, "counterfactual": False}
+    named = infodemic.compare(model, {"a": "b *= 0.8 while beds > 500"}, load="beds", **options)
+    plain = infodemic.compare(model, {"a": "b *= 0.8 while I > 50"}, **options)
+    assert value(named, "a") == pytest.approx(value(plain, "a"), rel=1e-9)
+    assert value(named, "a", "peak") == pytest.approx(0.2 * value(plain, "a", "peak"), rel=1e-9)
+
+
+def test_one_stratum_of_a_shared_parameter_changes_and_keeps_the_draws_of_its_fit():
+    ages, days = infodemic.stratify(SIR, population={"a": 1e3, "b": 3e3}), np.arange(1, 21)
+    cases = np.random.default_rng(1).poisson(infodemic.simulate(ages, times=days)["cases"].values)
+    fit = infodemic.fit(ages, data={"cases": pd.Series(cases, days)}, estimate=["beta"], starts=1, rng=1)
+    one, both = (infodemic.compare(fit, {"s": f"{name} *= 0.5"}, until=60, rng=1) for name in ("beta_b", "beta"))
+    halved = infodemic.simulate(fit.model.with_values(beta_b=fit.estimates["beta"].value / 2), times=[60])
+    assert value(one, "s") == pytest.approx(halved["cases"].item(), rel=1e-8)
+    pd.testing.assert_frame_equal(one.outcomes.loc["baseline"], both.outcomes.loc["baseline"], rtol=1e-7)
+    assert one.notes == both.notes
 
 
 def test_a_plain_name_changes_every_stratum():
@@ -190,6 +218,11 @@ def test_a_fit_gives_paired_intervals_that_hold_the_truth(fitted):
     assert value(runs, "soon") == pytest.approx(row["value"], rel=0.05)
 
 
+def test_target_says_why_it_takes_no_fit(fitted):
+    with pytest.raises(InputError, match="a model and not a fit"):
+        infodemic.target(fitted[1], network="metro:n=100", budget=3, until=5)
+
+
 def test_a_posterior_gives_the_draws_and_what_is_unidentified_is_said():
     days = np.arange(1, 41)
     cases = np.random.default_rng(1).poisson(infodemic.simulate(SIR, times=days, population=1e4)["cases"].values)
@@ -225,6 +258,8 @@ def test_a_posterior_gives_the_draws_and_what_is_unidentified_is_said():
         ("beta = 0.1 while J > 1", "unknown name 'J'"),
         ("beta = 0.1, beta = 0.2", "set twice"),
         ("beta = 0.1 from -3", "before the run"),
+        ("beta *= 0.7 after 20", "'after' has no meaning here"),
+        ("beta = 0.1 while cases > 1", "counts the flow infection"),
         ("", "changes nothing"),
         ({"set": {"beta": 0.1}, "form": 3}, "Did you mean 'from'"),
     ],

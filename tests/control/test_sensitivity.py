@@ -70,6 +70,9 @@ MODELS = {
     "campaign": outbreak(jab={"when": "t > T and I < 1", "set": {"S": "f * S", "R": "R + (1 - f) * S", "I": "I + c"}}),
     "switch": outbreak("where(I > c, 2 * f, 1) * beta * S * I"),
     "timed switch": outbreak("where(t > T, f, 1) * beta * S * I"),
+    "chain": outbreak(
+        alarm={"when": "I > c", "set": {"beta": "0.9 * beta"}}, jab={"when": "beta < 0.32", "set": {"S": "f * S"}}
+    ),
     "kink": outbreak("beta * S * min(I, c)"),
 }
 
@@ -89,6 +92,39 @@ def test_a_peak_at_an_event_moves_with_its_threshold_alone():
     assert result.outcomes["peak"] == pytest.approx(0.05, rel=1e-10)
     expected = {"c": 1, "beta": 0, "gamma": 0, "f": 0, "T": 0}
     assert result.indices.loc["peak"]["value"].to_dict() == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        outbreak("where(R > c, f / 9, 1) * beta * S * I"),
+        outbreak(visitors={"when": "R > c", "set": {"I": "I + f / 9", "beta": 0.01}}),
+    ],
+    ids=["at a switch", "just after a jump"],
+)
+def test_a_peak_moves_with_the_moment_at_which_it_is_cut_off(model):
+    def peak(beta):
+        return infodemic.sensitivity(model.with_values(beta=beta), until=70, outcomes=["peak"], vary=["beta"])
+
+    found, (up, down) = peak(0.33).indices, (peak(0.33 * math.exp(h)).outcomes["peak"] for h in (1e-5, -1e-5))
+    assert found["exact"].item()
+    assert found["value"].item() == pytest.approx(math.log(up / down) / 2e-5, rel=1e-6)
+
+
+def test_derivatives_follow_states_that_change_sign():
+    spring = {"x": {"value": 0.7, "rate": "w * v"}, "v": {"value": 0, "rate": "-w * x"}}
+    found = infodemic.sensitivity(Model(parameters={"w": 1.3}, variables=spring), until=9, outcomes=["x"]).indices
+    assert found["value"].item() == pytest.approx(-11.7 * math.tan(11.7), rel=1e-8)
+    assert found["exact"].item()
+
+
+def test_one_stratum_of_a_shared_parameter_and_a_flow_by_its_name():
+    ages = infodemic.stratify(SIR, population={"a": 1e3, "b": 3e3})
+    found = infodemic.sensitivity(
+        ages, until=30, vary=["beta_b"], outcomes=["R(disease)", "infection", "cases"]
+    ).indices
+    assert found["value"]["R(disease)", "beta_b"] == pytest.approx(0.75)
+    assert found["value"]["infection", "beta_b"] == pytest.approx(found["value"]["cases", "beta_b"])
 
 
 def test_a_sliding_mode_falls_back_on_differences_and_says_so():
@@ -176,6 +212,8 @@ def test_what_cannot_be_ranked_says_so():
         infodemic.sensitivity(formula("log(a)", a=2), method="prcc", until=1, vary={"a": (-1, 3)}, samples=64)
     with pytest.warns(InfodemicWarning, match="no derivative that can be trusted by a"):
         infodemic.sensitivity(formula("where(a > 1, 2, 1)", a=1), until=1)
+    with pytest.warns(InfodemicWarning, match="no derivative that can be trusted by a"):
+        assert infodemic.sensitivity(formula("min(a, 1.5)", a=1.5), until=1).indices["value"].isna().all()
 
 
 @pytest.mark.parametrize(
@@ -190,6 +228,7 @@ def test_what_cannot_be_ranked_says_so():
         ({"method": "sobol", "samples": 2**25}, "pass the limit"),
         ({"outcomes": ["peak"]}, "Say how long"),
         ({"outcomes": ["R(flu)"]}, "no such finite number"),
+        ({"outcomes": ["R0"]}, r"Write R\(disease\)"),
         ({"draws": 10}, "come from a fit"),
     ],
     ids=str,

@@ -9,10 +9,11 @@ from infodemic._engine.integrator import Array
 ENDS = ("value", "low", "high")
 
 
-def summarised(rows: Array, source: str) -> Array:
+def summarised(rows: Array, source: str = "") -> Array:
     """[value, low or high; anything] from [run, anything]. Runs that are NaN are left out.
 
-    Of "runs" the value is the mean. Otherwise the first row is the best fit and the rest are draws, if there are any.
+    Of "runs" the value is the mean. Otherwise the first row is the best fit and the rest are draws, if there are any,
+    and the value is the best fit's, or the median of a "posterior".
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of a column with no number in it

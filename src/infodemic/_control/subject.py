@@ -3,7 +3,7 @@
 import datetime
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from infodemic._arguments import whole
-from infodemic._catalog import ModelLike, _built_in, load
+from infodemic._catalog import ModelLike, load, models
 from infodemic._errors import InputError, listing
 from infodemic._inference.clock import Clock, read_limit, seconds_in
 from infodemic._inference.draws import Draws, draws_of
 from infodemic._inference.result import Fit
+from infodemic._inference.stored import holds_fit, read_fit
 from infodemic._model.checks import POPULATION
 from infodemic._model.model import Model
+from infodemic._model.strata.table import named
 from infodemic._simulation.options import with_population
 
 SubjectLike = ModelLike | Fit
@@ -74,42 +76,60 @@ class Subject:
             )
         return first, last
 
-    def assumptions(self, until: float) -> Iterator[str]:
-        """What a run to `until` takes on trust, beyond the fit's estimates."""
+    def assumptions(self, until: float, chosen: Iterable[str] = ()) -> Iterator[str]:
+        """What a run to `until` takes on trust, beyond the fit's estimates and the parameters that are `chosen`."""
         if self.fit is None:
             return
-        drawn = {*self.fit.estimates, *self.fit.varying, POPULATION} - self.held
-        if fixed := [name for name in self.model.parameters if name not in drawn]:
+        estimated = [copy for name in (*self.fit.estimates, *self.fit.varying) for copy in self._copies(name)]
+        drawn, chosen = {*estimated, POPULATION} - self.held, set(chosen)
+        if fixed := [name for name in self.model.parameters if name not in drawn | chosen]:
             yield f"Not estimated, and so taken as exact: {listing(fixed)}."
-        if until > self.data_end and (stepping := [name for name in self.fit.varying if name in drawn]):
+        stepping = [name for name in self.fit.varying if (drawn - chosen).intersection(self._copies(name))]
+        if until > self.data_end and stepping:
             yield (
                 f"After the data end at {self.label(self.data_end)}, {listing(stepping)} stays at its last level. "
                 "The intervals leave out any later drift, so this is a projection and no forecast."
             )
 
-    def draws(self, count: int | None, rng: np.random.Generator) -> Draws:
+    def draws(self, count: int | None, seed: int) -> Draws:
         """The best values and, from a fit, up to `count` more sets. Their `doubts` are for the caller to warn of."""
         if self.fit is None:
             if count:
                 raise InputError("draws (--draws) come from a fit, and this is a model. Give a fit or its folder.")
             return Draws()
-        count = DRAWS if count is None else 0 if count == 0 else whole("draws", count, 1e6)
-        found = draws_of(self.fit, count, rng).without(self.held)
+        count = DRAWS if count is None else whole("draws", count, 1e6, least=0)
+        found = draws_of(self.fit, count, np.random.default_rng(seed).spawn(1)[0])
+        found = replace(found, values=self._by_stratum(found.values), steps=self._by_stratum(found.steps))
         inherited = [f"the fit warned that {doubt}" for doubt in self.fit.warnings if "cannot identify" not in doubt]
-        return replace(found, doubts=(*found.doubts, *inherited))
+        return replace(found.without(self.held), doubts=(*found.doubts, *inherited))
 
     def with_values(self, values: Mapping[str, Any]) -> "Subject":
         """With parameters or initial values set for the whole run, in place of the fit's estimates of them."""
-        copies = self.model.strata.copies if self.model.strata else {}
-        names = {copy for name in values for copy in copies.get(name, (name,))}
-        return replace(self, model=self.model.with_values(**values), held=self.held | names)
+        return self._holding(self.model.with_values(**values), values)
+
+    def separating(self, names: Iterable[Any]) -> "Subject":
+        """With a parameter that the strata share made one for each, if `names` holds one of those, such as beta_old."""
+        labels = self.model.strata.population if self.model.strata else ()
+        shared = {named(name, label): own for name, own in self.model.parameters.items() for label in labels}
+        wanted = [name for name in names if name in shared and name not in self.model.parameters]
+        model = self.model.with_values(**{k: {0.0: shared[k].value, **dict(shared[k].steps)} for k in wanted})
+        return self._holding(model, ()) if wanted else self
+
+    def _holding(self, model: Model, names: Iterable[str]) -> "Subject":
+        changed = replace(self, model=model)
+        return replace(changed, held=frozenset(k for name in (*self.held, *names) for k in changed._copies(name)))
+
+    def _copies(self, name: str) -> tuple[str, ...]:
+        return self.model.strata.copies.get(name, (name,)) if self.model.strata else (name,)
+
+    def _by_stratum(self, drawn: Mapping[str, Any]) -> dict[str, Any]:
+        """A parameter that was shared when it was fitted gives its draws to every stratum."""
+        return {copy: values for name, values in drawn.items() for copy in self._copies(name)}
 
 
 def subject_of(source: SubjectLike | Subject, population: float | None = None) -> Subject:
     """From a model, its name or file, a Fit or a fit's folder. `population` overrides a fit's."""
     if isinstance(source, str | os.PathLike) and _is_folder(source):
-        from infodemic._inference.stored import read_fit
-
         source = read_fit(Path(source))
     if isinstance(source, Fit):
         clock = Clock() if source.origin is None else Clock(source.origin, seconds_in(source.model.time_unit))
@@ -124,4 +144,6 @@ def subject_of(source: SubjectLike | Subject, population: float | None = None) -
 
 def _is_folder(source: str | os.PathLike[str]) -> bool:
     """A built-in model's name wins over a folder of that name, unless the folder holds a fit."""
-    return os.path.isdir(source) and (source not in _built_in() or Path(source, "fit.json").exists())  # noqa: PTH112
+    if not os.path.isdir(source):  # noqa: PTH112 (never raises)
+        return False
+    return holds_fit(Path(source)) or all(source != each["name"] for each in models())

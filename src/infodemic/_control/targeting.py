@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from infodemic._catalog import ModelLike, load
+from infodemic._catalog import ModelLike
 from infodemic._control.burden import burden_of
-from infodemic._control.intervals import ENDS, standard_error, summarised
-from infodemic._control.scenarios.result import outcome_table
+from infodemic._control.cases import case_curves, outcome_table
+from infodemic._control.intervals import standard_error, summarised
 from infodemic._control.strategies import STRATEGIES, ordering
+from infodemic._control.subject import subject_of
 from infodemic._control.trial import Trial
 from infodemic._errors import InputError, suggestion
 from infodemic._model.entry import Entry
@@ -76,7 +77,12 @@ def target(
     Without it they are immune for good. `strategies` are among "random", "degree", "acquaintance" and "eigenvector".
     `network` and `start` are those of `simulate`. A chosen node that starts infected stays so.
     """
-    model, ensemble = load(model), Ensemble(runs, rng, workers, None)
+    if (subject := subject_of(model)).fit:
+        raise InputError(
+            "target takes a model and not a fit, since a rate fitted to a well-mixed population is no rate per "
+            "neighbour. Give the model, with such rates set by --set."
+        )
+    model, ensemble = subject.model, Ensemble(runs, rng, workers, None)
     names = list(dict.fromkeys(Entry(strategies, ("strategies",)).texts())) or [""]
     for name in (name for name in names if name not in STRATEGIES):
         raise InputError(f"there is no strategy '{name}'. {suggestion(name, STRATEGIES)}")
@@ -87,29 +93,24 @@ def target(
     check_size([ensemble.runs, len(times), 4], "Ask for fewer runs.")
     trial = Trial(model, burden, into, network, start, times, ensemble)
     size, count = trial.ranked.nodes, _count(positive("budget", budget), trial.ranked.nodes)
-    found, curves, nodes = {}, [], {}
+    found, curves, nodes = {}, {}, {}
     for name in NOBODY, *names:
         order = (lambda _: np.arange(0)) if name == NOBODY else ordering(name, trial.ranked)
         new, loads = trial.run(order, count)
         found[name] = {"infections": new.sum(axis=1), "peak": loads.max(axis=1)}
-        curves.append([summarised(each, "runs") for each in (new.cumsum(axis=1), loads)])
+        curves[name] = [summarised(each, "runs") for each in (new.cumsum(axis=1), loads)]
         nodes[name] = trial.ranked.labels[order(trial.chance(0, 1))[:count]].tolist()
     best = min(names, key=lambda name: found[name]["infections"].mean())
     gaps = {name: found[name]["infections"] - found[best]["infections"] for name in found if name != best}
     about = {"contagion": burden.contagion, "into": into or "", "budget": count, "nodes": size, "until": times[-1]}
     about |= {"unit": "people", "time_unit": model.time_unit, "runs": ensemble.runs, "seed": ensemble.seed}
-    dims, (so_far, loads) = ("strategy", "end", "time"), np.moveaxis(np.array(curves), 1, 0)
     return Targeting(
         model=model.name,
         best=best,
         rivals=tuple(name for name, gap in gaps.items() if not gap.mean() > 2 * standard_error(gap)),
         outcomes=outcome_table(found, "runs", "strategy"),
         nodes=nodes,
-        curves=xr.Dataset(
-            {"infections": (dims, so_far), "load": (dims, loads)},
-            {"strategy": list(found), "end": list(ENDS), "time": times},
-            about,
-        ),
+        curves=case_curves(curves, "strategy", times, about),
         notes=(burden.described(), *trial.notes),
     )
 

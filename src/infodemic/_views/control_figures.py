@@ -8,6 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from infodemic._control.optimal.results import Course, Plan, TradeOff
+from infodemic._model.model import value_at
+from infodemic._views.scenario_figures import short_numbers
+from infodemic._views.scenario_text import rounded
 from infodemic._views.style import (
     BLUE,
     GREY,
@@ -39,9 +42,8 @@ def plan_figure(plan: Plan, ax: Target = None) -> Figure:
     edges = np.append(plan.time, plan.until)
     for panel, name in zip(axes, names, strict=False):
         given = plan._subject.model.parameters[name]
-        times, levels = np.array([(-np.inf, given.value), *given.steps]).T
-        own = np.union1d(edges[[0, -1]], times.clip(edges[0], edges[-1]))
-        held = levels[np.searchsorted(times, own, side="right") - 1]
+        own = np.union1d(edges[[0, -1]], np.clip([time for time, _ in given.steps], edges[0], edges[-1]))
+        held = [value_at(given, time) for time in own]
         panel.step(shown(own), held, where="post", color=GREY, label="no control")
         if plan.constant:
             panel.plot(shown(edges[[0, -1]]), [plan.constant[name]] * 2, ":", color=ORANGE, label="best constant")
@@ -53,9 +55,12 @@ def plan_figure(plan: Plan, ax: Target = None) -> Figure:
     for panel in dict.fromkeys([axes[0], *axes[len(names) :]]):
         legend_beside(panel)
     status = "" if plan.converged else " (not converged)"
-    bands = f"; bands hold 95% of {plan.draws} draws" * bool(plan.draws)
-    against = f", against {plan.uncontrolled_cost:.4g} with no control" * bool(np.isfinite(plan.uncontrolled_cost))
-    titled(axes[0], f"{plan.model.name}: {plan._goal}\ncost {plan.cost:.4g}{status}{against}{bands}")
+    bands = f"; bands hold 95% of {plan.draws} draws" * bool(plan.intervals)
+    against = f", against {rounded(plan.uncontrolled_cost, 4)} with no control" * bool(
+        np.isfinite(plan.uncontrolled_cost)
+    )
+    against += ", which breaks a limit or budget" * bool(against and plan._broken_uncontrolled)
+    titled(axes[0], f"{plan.model.name}: {plan._goal}\ncost {rounded(plan.cost, 4)}{status}{against}{bands}")
     axes[-1].set_xlabel(time_label(plan.model.time_unit) if clock.origin is None else "date")
     return figure_of(axes[0])
 
@@ -70,6 +75,7 @@ def _course(panel: Axes, course: Course, times: Any) -> None:
     if course.level is not None:
         panel.plot(times, course.level, ":", color=INK, linewidth=1, label="limit")
     panel.set_ylabel(textwrap.fill(course.label, 20, max_lines=3))
+    short_numbers(panel, "y")
 
 
 @look()
@@ -78,7 +84,7 @@ def trade_off_figure(curve: TradeOff, ax: Target = None) -> Figure:
     (panel,) = axes_for(ax, height=3.6)
     plans = [plan for plan in curve.plans if plan]
     budgets = curve.budget[np.isfinite(curve.cost)]
-    if plans[0].draws:
+    if plans[0].intervals:
         low, high = np.transpose([plan.intervals["cost"] for plan in plans])
         panel.fill_between(budgets, low, high, color=BLUE, alpha=0.2, linewidth=0, label="95% interval")
     panel.axhline(plans[0].uncontrolled_cost, color=GREY, label="no control")
@@ -90,7 +96,9 @@ def trade_off_figure(curve: TradeOff, ax: Target = None) -> Figure:
     for missed in curve.budget[np.isnan(curve.cost)]:
         panel.axvline(missed, color=INK, linestyle=":", linewidth=1, label="infeasible")
     titled(panel, f"{plans[0].model.name}: what each budget buys")
-    panel.set_xlabel(textwrap.fill(f"budget on the integral of {curve.spending}", 70, max_lines=2))
+    panel.set_xlabel(textwrap.fill(f"budget on the integral of {curve._spending}", 70, max_lines=2))
     panel.set_ylabel(textwrap.fill(f"cost: {plans[0]._goal}", 45, max_lines=2))
+    for axis in "xy":
+        short_numbers(panel, axis)
     legend_beside(panel)
     return figure_of(panel)

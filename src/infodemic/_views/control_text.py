@@ -8,7 +8,7 @@ import xarray as xr
 from infodemic._control.optimal.results import FORMAT, Plan, TradeOff
 from infodemic._errors import listing
 from infodemic._simulation.options import provenance
-from infodemic._views.text import cell, table
+from infodemic._views.text import cell, counted, table
 
 _MOST_ROWS = 30
 
@@ -23,7 +23,7 @@ def _heading(plan: Plan) -> str:
 
 
 def _interval(plan: Plan, name: str) -> list[str]:
-    return ["{:.4g} to {:.4g}".format(*plan.intervals[name]) if name in plan.intervals else ""] * bool(plan.draws)
+    return [" to ".join(cell(float(f"{end:.4g}")) for end in plan.intervals.get(name, ()))] * bool(plan.draws)
 
 
 def _plan(plan: Plan) -> list[str]:
@@ -51,7 +51,8 @@ def _plan(plan: Plan) -> list[str]:
     if plan.draws:
         shares = plan.holds.values()
         notes = [f"{note}; holds in {share:.0%} of the draws" for note, share in zip(notes, shares, strict=True)]
-        notes.append(f"The schedule is the best at the fitted values. The intervals try it on {plan.draws} draws.")
+        notes.append(f"The schedule is the best at the fitted values, and is tried on {counted(plan.draws, 'draw')}.")
+    notes += plan._subject.assumptions(plan.until, plan.controls)
     return [
         _heading(plan),
         table(costs, ["", "cost", *["95% interval"] * bool(plan.draws), ""]),
@@ -92,7 +93,7 @@ def _trade_off(curve: TradeOff) -> list[str]:
         if plan is None
         else [
             amount,
-            plan.spent[curve.spending],
+            plan.spent[curve._spending],
             plan.cost,
             plan.constant_cost if plan.constant else "none",
             plan.averted,
@@ -101,7 +102,7 @@ def _trade_off(curve: TradeOff) -> list[str]:
         ]
         for amount, plan in zip(curve.budget, curve.plans, strict=True)
     ]
-    lead = f"The budget is on the integral of {curve.spending}. With no control the cost is"
+    lead = f"The budget is on the integral of {curve._spending}. With no control the cost is"
     return [_heading(some), table(rows, header), f"{lead} {cell(some.uncontrolled_cost)}."]
 
 
@@ -112,9 +113,9 @@ def control_numbers(result: Plan | TradeOff) -> xr.Dataset:
         attrs = provenance(result.model, cost=result.cost, until=result.until, converged=int(result.converged))
         levels = {name: ("time", values) for name, values in result.controls.items()}
         return xr.Dataset(levels, {"time": result.time, **dates}, attrs)
-    rows = [_figures(plan, result.spending) if plan else {} for plan in result.plans]
+    rows = [_figures(plan, result._spending) if plan else {} for plan in result.plans]
     columns = {name: ("budget", [row[name] if row else np.nan for row in rows]) for name in next(filter(None, rows))}
-    return xr.Dataset(columns, {"budget": result.budget}, {"format": FORMAT, "spending": result.spending})
+    return xr.Dataset(columns, {"budget": result.budget}, {"format": FORMAT, "spending": result._spending})
 
 
 def _figures(plan: Plan, spending: str) -> dict[str, float]:

@@ -7,19 +7,15 @@ from infodemic._control.scenarios.counterfactual import CAUTION
 from infodemic._control.scenarios.result import Comparison
 from infodemic._views.page import Block, image, notes, paragraph, table
 from infodemic._views.scenario_figures import comparison_figure
-from infodemic._views.scenario_text import amount, moment, outcome_title, ranged
+from infodemic._views.scenario_text import outcome_title, ranged, rounded
 
 _MOST_TOLD = 3
-
-
-def _span(result: Comparison) -> str:
-    return " to ".join(moment(result.curves, result.curves.attrs[end]) for end in ("from", "until"))
 
 
 def scenario_blocks(result: Comparison) -> list[Block]:
     about = result.curves.attrs
     blocks = [
-        paragraph(f"What the model says would happen from {_span(result)}, against the baseline of no change."),
+        paragraph(f"What the model says would happen from {result._span}, against the baseline of no change."),
         table(["Scenario", "What differs"], list(result.scenarios.items())[1:]),
         image(comparison_figure(result), "The infected in each scenario, and what each averts."),
     ]
@@ -30,8 +26,8 @@ def scenario_blocks(result: Comparison) -> list[Block]:
         ]
         title = outcome_title(outcome, about)
         blocks.append(table(["Scenario", title[0].upper() + title[1:], "Averted", "Share averted"], rows))
-    paired = f"In brackets are 95% intervals, from {about['draws']} paired draws of the fit's {result.intervals}."
-    return blocks + notes([*[paired] * bool(result.intervals), *result.notes])
+    paired = f"In brackets are 95% intervals, from {about['draws']} paired draws of the fit's {about['intervals']}."
+    return blocks + notes([*[paired] * bool(about["intervals"]), *result.notes])
 
 
 def scenario_findings(result: Comparison) -> Iterator[str]:
@@ -41,7 +37,7 @@ def scenario_findings(result: Comparison) -> Iterator[str]:
         own = f"scenario '{name}': "
         for doubt in (each.removeprefix(own) for each in result.warnings if each.startswith(own)):
             caution += f" Note that {doubt.partition('. ')[0].rstrip('.')}."
-        yield f"In the scenario '{name}', the model has {change} from {_span(result)}.{caution}"
+        yield f"In the scenario '{name}', the model has {change} from {result._span}.{caution}"
 
 
 def _change(row: Mapping[str, float]) -> str:
@@ -50,5 +46,5 @@ def _change(row: Mapping[str, float]) -> str:
         return f"{ranged(row)} infections"
     sign, word = (100, "fewer") if share >= 0 else (-100, "more")
     low, high = sorted(sign * row[f"averted_share_{end}"] for end in ("low", "high"))
-    interval = f" ({amount(low)}% to {amount(high)}%)" if math.isfinite(low) else ""
-    return f"{amount(sign * share)}%{interval} {word} infections"
+    interval = f" ({rounded(low)}% to {rounded(high)}%)" if math.isfinite(low) else ""
+    return f"{rounded(sign * share)}%{interval} {word} infections"

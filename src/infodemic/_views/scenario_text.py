@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from infodemic._control.scenarios.result import Comparison
-from infodemic._views.text import table
+from infodemic._views.text import amount, cell, table
 
 _INTERVALS = {
     "likelihood": "In brackets: 95% intervals from {draws} paired draws of the fit's likelihood.",
@@ -18,17 +18,17 @@ _INTERVALS = {
 }
 
 
-def amount(value: float, digits: int = 3) -> str:
+def rounded(value: float, digits: int = 3) -> str:
     """A few digits, with no exponent for anything that people count."""
     if not math.isfinite(value):
         return "undefined"
-    rounded = float(f"{value:.{digits}g}")
-    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e15 else f"{rounded + 0.0:g}"
+    value = float(f"{value:.{digits}g}") + 0.0
+    return amount(value) if abs(value) >= 1000 else cell(value)
 
 
 def ranged(row: Mapping[str, float], stem: str = "", percent: bool = False) -> str:
     keys = (stem, f"{stem}_low", f"{stem}_high") if stem else ("value", "low", "high")
-    value, low, high = (amount(round(100 * row[key], 6) if percent else row[key]) for key in keys)
+    value, low, high = (rounded(round(100 * row[key], 6) if percent else row[key]) for key in keys)
     value += "%" * (percent and value != "undefined")
     return value if math.isnan(row[keys[1]]) else f"{value} ({low} to {high})"
 
@@ -37,7 +37,7 @@ def outcome_title(outcome: str, about: Mapping[str, Any]) -> str:
     unit = about.get("unit") or "the model's units"
     if outcome == "time_above":
         per = about["time_unit"].removesuffix("s")
-        return f"time above {amount(about['capacity'], 6)}" + (f" ({per}s)" if len(per) > 2 else "")
+        return f"time above {rounded(about['capacity'], 6)}" + (f" ({per}s)" if len(per) > 2 else "")
     if outcome == "peak":
         return f"peak of {about['load']}" if about.get("load") else f"peak of the infected ({unit})"
     return f"infections ({unit})"
@@ -52,29 +52,20 @@ def outcome_blocks(outcomes: pd.DataFrame, about: Mapping[str, Any]) -> list[str
             if abs(row["averted_share"]) < 1e-9:
                 row["averted"] = 0.0  # the rest is rounding
             averted = [ranged(row, "averted"), ranged(row, "averted_share", percent=True)]
-            averted += [amount(row["averted_error"], 2)] if "averted_error" in row else []
-            rows.append([name, ranged(row), *(cell if i else "" for cell in averted)])
+            averted += [rounded(row["averted_error"], 2)] if "averted_error" in row else []
+            rows.append([name, ranged(row), *(text if i else "" for text in averted)])
         header = [outcomes.index.names[0], outcome_title(outcome, about), "averted", "share averted"]
         blocks.append(table(rows, [*header, "error of the mean"][: len(rows[0])]))
     return blocks
 
 
-def moment(curves: xr.Dataset, time: float) -> str:
-    if "date" not in curves.coords:
-        return f"t = {time:g}"
-    times, dates = curves["time"].values, curves["date"].values
-    date = pd.Timestamp(dates[0] + (dates[-1] - dates[0]) * (time / times[-1])).round("min")
-    return str(date).removesuffix(" 00:00:00")
-
-
 def summarise_comparison(result: Comparison) -> str:
     about = result.curves.attrs
-    span = " to ".join(moment(result.curves, about[end]) for end in ("from", "until"))
-    intervals = _INTERVALS[result.intervals].format_map(about)
-    if result.intervals == "runs" and about["draws"]:
+    intervals = _INTERVALS[about["intervals"]].format_map(about)
+    if about["intervals"] == "runs" and about["draws"]:
         intervals += f" They are shared among {about['draws']} draws from the fit."
     blocks = [
-        f"{result.model}: scenarios from {span}, by the method {about['method']}",
+        f"{result.model}: scenarios from {result._span}, by the method {about['method']}",
         table(list(result.scenarios.items())[1:]),
         *outcome_blocks(result.outcomes, about),
         "\n".join([intervals, *result.notes]),

@@ -4,7 +4,7 @@ from infodemic._control.sensitivity.inputs import Range
 from infodemic._control.sensitivity.result import Sensitivity
 from infodemic._control.sensitivity.sampled import FIT
 from infodemic._errors import listing
-from infodemic._views.scenario_text import amount, ranged
+from infodemic._views.scenario_text import ranged, rounded
 from infodemic._views.text import table
 
 MEASURES = {"elasticity": "elasticity", "sobol": "total Sobol index", "prcc": "partial rank correlation"}
@@ -27,7 +27,7 @@ def summarise_sensitivity(result: Sensitivity) -> str:
             for parameter, row in found[~idle].to_dict("index").items()
         ]
         header = ["parameter", MEASURES[result.method], *["first order"] * (result.method == "sobol")]
-        lines = [f"{name} = {amount(value, 4)}", *([table(rows, header, "  ")] if rows else [])]
+        lines = [f"{name} = {rounded(value, 4)}", *([table(rows, header, "  ")] if rows else [])]
         blocks.append("\n".join(lines + [f"  no effect: {listing(found.index[idle])}"] * bool(idle.any())))
     notes = [_MEANINGS[result.method]]
     if about["intervals"] == "samples":

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._control.expressions import flow_rate
+from infodemic._control.intervals import summarised
 from infodemic._control.optimal.costing import Account, Costing
 from infodemic._control.optimal.planning import Solution
 from infodemic._control.optimal.problem import TOLERANCE
 from infodemic._control.optimal.results import Course, Plan
 from infodemic._engine.integrator import Array
-from infodemic._errors import ComputationError
+from infodemic._errors import ComputationError, listing
 from infodemic._inference.draws import Draws
 from infodemic._model.expression import ZERO, names_in
 
@@ -24,7 +26,13 @@ class Infeasible(ComputationError):
 
 
 def assess(
-    costing: Costing, found: Solution, constant: Solution, budgets: Mapping[str, float], draws: Draws, goal: str
+    costing: Costing,
+    found: Solution,
+    constant: Solution,
+    budgets: Mapping[str, float],
+    draws: Draws,
+    goal: str,
+    seed: int,
 ) -> Plan:
     problem, edges = costing.problem, found.edges
     schedule = problem.natural(found.shares)
@@ -46,7 +54,13 @@ def assess(
         doubts.insert(
             0,
             "the search did not converge. The schedule keeps its budgets and limits and has the cost shown, but may "
-            "not be the best. A cost that is not smooth does this, as when an event may or may not fire.",
+            "not be the best."
+            + " A cost that is not smooth does this, as when an event may or may not fire."
+            * (not doubts),
+        )
+    if backward := _backward_flows(costing, edges, schedule):
+        doubts.append(
+            f"the schedule runs {listing(backward)} backwards, at a rate below 0. Check the controls' bounds."
         )
     compared = {"cost": planned.cost, "uncontrolled_cost": idle.cost, "averted": idle.cost - planned.cost}
     if lost := int((~np.isfinite(planned.cost[1:])).sum()):
@@ -65,11 +79,12 @@ def assess(
         budget=dict(budgets),
         spent={text: float(amounts[0]) for text, amounts in planned.spent.items()},
         slack={limit.text: 0.0 - float(peak.max()) for limit, (peak, _) in zip(problem.limits, peaks, strict=True)},
-        intervals={name: tuple(_band(runs)[1:].tolist()) for name, runs in compared.items() if draws.count > 1},
+        intervals={name: tuple(summarised(runs)[1:].tolist()) for name, runs in compared.items() if draws.count > 2},
         holds={text: float(runs[1:].mean()) for text, runs in kept.items() if draws.count > 1},
         draws=draws.count - 1,
         warnings=(*doubts, *draws.doubts),
         _subject=problem.subject,
+        _seed=seed,
         _goal=goal,
         _start_costs=found.start_costs,
         _broken_uncontrolled=tuple(text for text, runs in _kept(costing, idle, budgets).items() if not runs[0]),
@@ -106,11 +121,15 @@ def _infeasible(
     return Infeasible(f"{verdict} The nearest {' and '.join(faults)}. {mend}")
 
 
-def _band(runs: Array) -> Array:
-    """The first run, and the central 95% of those among the others that finished."""
-    finished = runs[1:][np.isfinite(runs[1:]).all(axis=tuple(range(1, runs.ndim)))]
-    limits = np.quantile(finished, [0.025, 0.975], axis=0) if len(finished) else np.full((2, *runs.shape[1:]), np.nan)
-    return np.concatenate([runs[:1], limits])
+def _backward_flows(costing: Costing, edges: Array, schedule: Array) -> list[str]:
+    """Those that only the schedule makes negative, as a rate whose low bound is below 0 does."""
+    model, times = costing.problem.model, (edges[:-1] + edges[1:]) / 2
+    rates = {flow: flow_rate(model._equations, flow) for flow in model.flows}
+    wanted = {flow: rate for flow, rate in rates.items() if costing.problem.bounds.keys() & set(names_in(rate))}
+    if not wanted:
+        return []
+    planned, idle = (costing.run(wanted, times, edges, levels, Draws()).values for levels in (schedule, None))
+    return [k for k in wanted if planned[k].min() < -1e-9 * np.abs(planned[k]).max() and not idle[k].min() < 0]
 
 
 def _courses(costing: Costing, edges: Array, schedule: Array, draws: Draws) -> tuple[Course, ...]:
@@ -126,4 +145,4 @@ def _courses(costing: Costing, edges: Array, schedule: Array, draws: Draws) -> t
     times = np.linspace(problem.start, problem.until, _SHOWN + 1)
     planned, idle = (costing.run(wanted, times, edges, levels, draws).values for levels in (schedule, None))
     levels = {limit.text: planned[f"level of {limit.text}"][0] for limit in problem.limits}
-    return tuple(Course(name, times, _band(planned[name]), _band(idle[name]), levels.get(name)) for name in labels)
+    return tuple(Course(k, times, summarised(planned[k]), summarised(idle[k]), levels.get(k)) for k in labels)

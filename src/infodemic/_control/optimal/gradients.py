@@ -1,6 +1,7 @@
 """A schedule's cost, spending and distance from its limits, with their exact gradients."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from infodemic._control.derivatives.linearisation import SLID, tangent
 from infodemic._control.optimal.problem import COUNTING
 from infodemic._control.optimal.tangents import INTERVAL, Tangents, seed
-from infodemic._engine.integrator import Array, Integrator
+from infodemic._engine.integrator import Array, Integrator, Steps
 from infodemic._errors import InputError
 from infodemic._model.expression import names_in, symbol
 from infodemic._simulation.options import check_size
@@ -39,13 +40,14 @@ class Measure:
 
     values: Array
     slopes: Array
+    across: Array | None = None  # [interval, state after, state before]: how each interval passes a change on
 
 
 class Gradients:
-    """Takes each control's share of its range in each interval, as one vector."""
+    """Takes each control's share of its range in each interval, as one vector. `past` has the steps before those."""
 
-    def __init__(self, tangents: Tangents, edges: Array) -> None:
-        self.tangents, self.problem, self.edges = tangents, tangents.problem, edges
+    def __init__(self, tangents: Tangents, edges: Array, past: Mapping[str, Steps] | None = None) -> None:
+        self.tangents, self.problem, self.edges, self.past = tangents, tangents.problem, edges, past
         problem = self.problem
         self.shape = len(problem.bounds), len(edges) - 1
         times = windows(edges, _SAMPLES) if problem.limits else np.append(_just_before(edges[1:-1]), edges[-1])
@@ -76,7 +78,7 @@ class Gradients:
         """None if the model cannot be run under this schedule."""
         problem = self.problem
         schedule = problem.natural(np.clip(shares, _INSIDE, 1 - _INSIDE).reshape(self.shape))
-        runs = self.integrator.run(self.inputs, problem.steps(self.edges, schedule) | self.marks)
+        runs = self.integrator.run(self.inputs, problem.steps(self.edges, schedule, self.past) | self.marks)
         if runs.failures:
             self.failure = problem.in_plain_words(next(iter(runs.failures.values())))
             return None
@@ -119,7 +121,7 @@ class Gradients:
                 rows = np.flatnonzero(home == k)
                 now[count + rows] += own[rows]
             later, gradient[:, :, k] = now[:, :carried], now[:, carried:]
-        return Measure(np.concatenate(values), gradient.reshape(len(gradient), -1))
+        return Measure(np.concatenate(values), gradient.reshape(len(gradient), -1), across[:, :, :carried])
 
     def peaks(self, shares: Array) -> Array:
         """Each limit's greatest excess in each window, as the samples show it."""

@@ -11,6 +11,7 @@ from infodemic._control.optimal.descent import Descent, Point
 from infodemic._control.optimal.gradients import Gradients
 from infodemic._control.optimal.problem import TOLERANCE, Problem
 from infodemic._control.optimal.tangents import Tangents
+from infodemic._control.optimal.unstable import EASY_GROWTH, MOST_GROWTH, growth, receding
 from infodemic._engine.integrator import Array
 from infodemic._errors import ComputationError, InputError
 
@@ -86,33 +87,49 @@ class Planner:
             step, coarser = step / 2, best.point
             descent, best = self._refined(best, problem.edges(step), budgets)
             gain, size = coarser.cost - best.point.cost, max(abs(best.point.cost), 100 * self.negligible)
-            if coarser.feasible and gain <= _FINE_ENOUGH * size:
+            # Steps far longer than the model's own times gain little at first, and as much again with each halving.
+            early = constant.point.feasible and gain > max(0.3 * (constant.point.cost - best.point.cost), 1e-6 * size)
+            if coarser.feasible and gain <= _FINE_ENOUGH * size and not early:
                 break
             if not best.point.feasible and best.point.excess > 0.9 * coarser.excess:
                 break
             if 2 * best.point.shares.size > _MOST_BY_DEFAULT[self.constrained]:
-                if coarser.feasible and gain > 3e-3 * size:
+                if coarser.feasible and (gain > 3e-3 * size or early):
                     doubts.append(
-                        f"the last halving of the step, to {step:g}, still lowered the cost by {gain / size:.2%}, so "
-                        "a finer one would lower it further. Choose step (--step) to suit the decision."
+                        f"the last halving of the step, to {step:g}, still lowered the cost by "
+                        f"{100 * gain / size:.2g}%, so a finer one would lower it further. Choose step (--step) to "
+                        "suit the decision."
                     )
                 break
         best = self._tightened(descent, best.point)
         if rival and rival.point.rank < best.point.rank:
             descent, again = self._refined(rival, rival.edges, budgets)
             best = min(best, self._tightened(descent, again.point), key=lambda found: found.point.rank)
-        if best.point.feasible and not self._slopes_agree(best):
+        if (
+            not best.point.converged
+            and (factor := growth(self._gradients(best), best.point.shares)) > 100 * EASY_GROWTH
+        ):
+            doubts.append(f"the model is unstable: a change grows {factor:.0e} times over. Shorten until (--until).")
+        elif best.point.feasible and not self._slopes_agree(best):
             best = replace(best, point=replace(best.point, converged=False))
             doubts.append("near this schedule the cost is not smooth: its differences disagree with its gradient.")
         costs = tuple(point.cost if point.feasible else math.nan for point in points)
         return replace(best, start_costs=costs, doubts=tuple(doubts))
+
+    def _gradients(self, found: Solution) -> Gradients:
+        return Gradients(self.tangents, found.edges)
 
     def _descent(self, edges: Array, budgets: Mapping[str, float]) -> Descent:
         return Descent(Gradients(self.tangents, edges), budgets, self.negligible)
 
     def _refined(self, known: Solution, edges: Array, budgets: Mapping[str, float]) -> tuple[Descent, Solution]:
         descent = self._descent(edges, budgets)
-        return descent, Solution(edges, descent.descend(known.on(edges)))
+        point = descent.descend(known.on(edges))
+        if not (point.converged or self.constrained):
+            factor = growth(descent.gradients, point.shares)
+            if EASY_GROWTH < factor < MOST_GROWTH:
+                point = _best([point, descent.descend(receding(descent.gradients, point.shares, factor))])
+        return descent, Solution(edges, point)
 
     def _random(self, intervals: int) -> Array:
         """A few long stretches for each control. Noise would average out, and start every search in one basin."""
@@ -145,7 +162,7 @@ class Planner:
     def _slopes_agree(self, found: Solution) -> bool:
         """Whether plain runs, a little to each side, bear out the gradient on which convergence was judged."""
         shares, reach = np.clip(found.shares, 2e-6, 1 - 2e-6), 1e-6 * self.rng.uniform(-1, 1, found.shares.shape)
-        gradients = Gradients(self.tangents, found.edges)
+        gradients = self._gradients(found)
         sides = [gradients(side.ravel()) for side in (shares - reach, shares, shares + reach)]
         slopes = [side.slopes[0] for side in sides if side is not None]
         down, up = (

@@ -17,7 +17,6 @@ from infodemic._model.algebra import evaluate, subtract, where
 from infodemic._model.entry import Entry
 from infodemic._model.expression import ZERO, Expr, names_in, symbol, walk
 from infodemic._model.model import Model, unknown_value
-from infodemic._model.strata.table import named
 
 # A budget or a limit counts as kept if it is passed by no more than this share of its size.
 TOLERANCE = 1e-6
@@ -82,14 +81,15 @@ class Problem:
     def natural(self, shares: Array) -> Array:
         """A schedule from each control's share of the way from its low bound to its high one."""
         low, high = np.array(list(self.bounds.values())).T[:, :, None]
-        return np.clip(low * (1 - shares) + high * shares, low, high)
+        levels = np.clip(low * (1 - shares) + high * shares, low, high)
+        return np.where((low < 0) & (high > 0) & (np.abs(levels) < 2e-16 * (high - low)), 0.0, levels)  # only rounding
 
     def steps(self, edges: Array, schedule: Any, past: Mapping[str, Steps] | None = None) -> dict[str, Steps]:
-        """The controls as step functions, which go as in `past`, or as in the model, until the start."""
+        """The controls as step functions, which go as in `past`, or as in the model, until the first edge."""
         steps: dict[str, Steps] = {}
         for name, levels in zip(self.bounds, schedule, strict=True):
             before = (past or {}).get(name, self.model.parameters[name].steps)
-            steps[name] = [*(step for step in before if step[0] < self.start), *zip(edges[:-1], levels, strict=True)]
+            steps[name] = [*(step for step in before if step[0] < edges[0]), *zip(edges[:-1], levels, strict=True)]
         return steps
 
 
@@ -102,6 +102,7 @@ def pose(
         raise InputError(f"until is {until}, and must be after {after}.")
     if (states := len(subject.model._equations.rates)) > MOST_STATES:
         raise InputError(f"the model has {states} states, and optimize takes at most {MOST_STATES}. Merge some strata.")
+    subject = subject.separating(control if isinstance(control, Mapping) else ())
     model = subject.model
     bounds = _bounds(model, control, start)
     texts = [limit] if isinstance(limit, str) or not isinstance(limit, Iterable) else list(limit)
@@ -128,9 +129,6 @@ def _bounds(model: Model, control: Any, start: float) -> dict[str, tuple[float, 
         if name in model.states:
             raise entry.error(f"{name} is a state, and only a parameter can be a control. Add one to its rate.")
         if name not in model.parameters:
-            labels = model.strata.population if model.strata else ()
-            if any(name == named(shared, label) for shared in model.parameters for label in labels):
-                raise entry.error(f"the strata share this parameter. Give {name} a value of its own first, with --set.")
             raise entry.error(unknown_value(model, name))
         pair = replace(entry, value=entry.value.tolist() if isinstance(entry.value, np.ndarray) else entry.value)
         low, high = (item.number() for item in pair.items("a low and a high bound, such as (0, 1)", 2))

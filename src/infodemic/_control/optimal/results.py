@@ -55,6 +55,7 @@ class Plan:
     draws: int
     warnings: tuple[str, ...]
     _subject: Subject = field(repr=False)
+    _seed: int = field(repr=False)
     _goal: str = field(repr=False)
     _start_costs: tuple[float, ...] = field(repr=False)
     _broken_uncontrolled: tuple[str, ...] = field(repr=False)
@@ -89,17 +90,18 @@ class Plan:
             **{name: dict(getattr(self, name)) for name in ("budget", "spent", "slack", "holds")},
             "intervals": {name: list(pair) for name, pair in self.intervals.items()},
             "draws": self.draws,
+            "seed": self._seed,
             "warnings": list(self.warnings),
         }
 
 
 @dataclass(frozen=True, eq=False)
 class TradeOff:
-    """A plan for each `budget`, in rising order, on the integral of `spending`. It is None where none is feasible."""
+    """A plan for each `budget`, in rising order. It is None where none is feasible."""
 
-    spending: str
     budget: Array
     plans: tuple[Plan | None, ...] = field(repr=False)
+    _spending: str = field(repr=False)
 
     @property
     def cost(self) -> Array:
@@ -109,7 +111,7 @@ class TradeOff:
         return {
             "format": FORMAT,
             "infodemic_version": __version__,
-            "spending": self.spending,
+            "spending": self._spending,
             "budget": self.budget.tolist(),
             "cost": self.cost.tolist(),
             "plans": [plan and plan.to_dict() for plan in self.plans],

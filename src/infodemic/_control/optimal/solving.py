@@ -44,11 +44,12 @@ def optimize(
     From a fit, the controls and the integrals start where the data end, `until` may be a date or "+N", and the
     schedule is tried on `draws` sets of values. Raises ComputationError if the limits and budgets cannot be kept.
     """
-    subject, random = subject_of(model, population), np.random.default_rng(seed_of(rng))
+    subject, seed = subject_of(model, population), seed_of(rng)
     amounts, ranged = _amounts(budget)
     problem = pose(subject, control, minimize, until, final, amounts, () if limit is None else limit)
-    planner = Planner(problem, None if step is None else positive("step", step), whole("starts", starts, 1000), random)
-    drawn = subject.draws(draws, random.spawn(1)[0])
+    step = None if step is None else positive("step", step)
+    planner = Planner(problem, step, whole("starts", starts, 1000), np.random.default_rng(seed))
+    drawn = problem.subject.draws(draws, seed)
     goal = f"the integral of {minimize}" + ("" if final is None else f", plus {final} at the end")
     plans: list[Plan | None] = []
     rival: Solution | None = None
@@ -59,7 +60,7 @@ def optimize(
             constant = planner.constant(budgets)
             found = planner.schedule(budgets, constant, rival)
         try:
-            plans.append(assess(planner.costing, found, constant, budgets, drawn, goal))
+            plans.append(assess(planner.costing, found, constant, budgets, drawn, goal, seed))
             rival = found
         except Infeasible:
             if not ranged or (amount == amounts[ranged][-1] and not any(plans)):
@@ -72,7 +73,7 @@ def optimize(
         return plans[0]
     if missed := [f"{amount:g}" for amount, plan in zip(amounts[ranged], plans, strict=True) if plan is None]:
         warn(f"infeasible: no schedule was found that keeps every limit with a budget of {listing(missed)}.")
-    return TradeOff(ranged, amounts[ranged], tuple(plans))
+    return TradeOff(amounts[ranged], tuple(plans), ranged)
 
 
 def _amounts(budget: Any) -> tuple[dict[str, Any], str | None]:

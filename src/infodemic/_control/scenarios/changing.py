@@ -9,7 +9,7 @@ from infodemic._control.scenarios.reading import Change
 from infodemic._control.variants import with_formulas
 from infodemic._model.algebra import all_of, apply, as_truth, evaluate, substitute, where
 from infodemic._model.expression import ONE, Expr, names_in, symbol, walk
-from infodemic._model.model import Model
+from infodemic._model.model import Model, value_at
 from infodemic._model.parts import Parameter, Table
 
 
@@ -58,12 +58,7 @@ def _out_of_range(model: Model, name: str, value: Expr, change: Change) -> Itera
         return
     end = math.inf if change.end is None else change.end
     times = [change.start, *(t for p in model.parameters.values() for t, _ in p.steps if change.start < t < end)]
-    levels = {
-        key: np.array([p.value, *(level for _, level in p.steps)])[
-            np.searchsorted([t for t, _ in p.steps], times, "right")
-        ]
-        for key, p in model.parameters.items()
-    }
+    levels = {key: np.array([value_at(model.parameters[key], time) for time in times]) for key in names_in(value)}
     found, own = np.atleast_1d(evaluate([value], levels)[0]), model.parameters[name]
     low, high = own.bounds or (0 if own.value >= 0 else -math.inf, math.inf)
     for outside in found[(found < low) | (found > high)][:1]:

@@ -1,24 +1,24 @@
 """The one call that compares scenarios."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from infodemic._arguments import seed_of, whole
 from infodemic._control.burden import burden_of
+from infodemic._control.cases import case_curves, outcome_table
 from infodemic._control.expressions import read_level
-from infodemic._control.intervals import ENDS, summarised
+from infodemic._control.intervals import summarised
 from infodemic._control.scenarios.changing import doubts_about
 from infodemic._control.scenarios.counterfactual import NO_MISINFORMATION, Counterfactual, without_misinformation
-from infodemic._control.scenarios.reading import BASELINE, read_scenarios
-from infodemic._control.scenarios.result import Comparison, outcome_table
+from infodemic._control.scenarios.reading import BASELINE, read_change, read_scenarios
+from infodemic._control.scenarios.result import Comparison
 from infodemic._control.scenarios.running import Experiment, Paths, Scenario
 from infodemic._control.subject import Subject, SubjectLike, subject_of
 from infodemic._engine.integrator import Array
-from infodemic._errors import ComputationError, InputError, warn
+from infodemic._errors import ComputationError, InputError, listing, warn
 from infodemic._model.entry import Entry
 from infodemic._simulation.ensemble import MAX_RUNS
 from infodemic._simulation.options import check_size, output_times
@@ -64,8 +64,9 @@ def compare(
     thread_count(workers)
     options = {name: value for name, value in options.items() if value is not None}
     since, end = subject.span(from_, until)
-    burden = burden_of(subject.model, contagion)
-    changes = read_scenarios(scenarios, subject, since)
+    burden, tables = burden_of(subject.model, contagion), read_scenarios(scenarios)
+    subject = subject.separating(name for each in tables.values() for table in each for name in table.value["set"])
+    changes = {name: [read_change(table, subject, since) for table in each] for name, each in tables.items()}
     cases: dict[str, Scenario] = {BASELINE: [], **changes}
     if counterfactual and (absent := without_misinformation(subject.model, burden)):
         cases.setdefault(NO_MISINFORMATION, absent)
@@ -75,7 +76,7 @@ def compare(
         options["runs"] = whole("runs", RUNS if runs is None else runs, MAX_RUNS)
     if draws is None and method != "ode" and subject.fit:
         draws = _SIMULATED_DRAWS
-    drawn = subject.draws(draws, np.random.default_rng([seed, 2]))
+    drawn = subject.draws(draws, seed)
     drawn = drawn.take(slice(1 + options["runs"])) if random else drawn
     source = "runs" if random else drawn.source if drawn.count > 2 else ""
     shown = output_times(end, step, None)
@@ -89,7 +90,7 @@ def compare(
     watched = experiment.variant(subject.model, [])
     doubts = [f"scenario '{k}': {doubt}" for k, each in changes.items() for doubt in doubts_about(watched, each, end)]
     doubts += drawn.doubts
-    found, curves, places = {}, [], np.searchsorted(times, shown)
+    found, curves, places = {}, {}, np.searchsorted(times, shown)
     for name, case in cases.items():
         try:
             paths = experiment.run(case)
@@ -97,7 +98,7 @@ def compare(
             raise ComputationError(f"scenario '{name}': {error}") from None
         so_far = np.cumsum(paths.new * (times > since), axis=1)
         found[name] = _outcomes(paths, so_far, times, since, limit)
-        curves.append([summarised(each[:, places], source) for each in (so_far, paths.load)])
+        curves[name] = [summarised(each[:, places], source) for each in (so_far, paths.load)]
         if failed := np.isnan(so_far[:, -1]).sum():
             doubts.append(f"scenario '{name}': {failed} of {len(so_far) - 1} draws could not be run, and are left out.")
     unit = "people" if paths.in_people else ""
@@ -109,21 +110,16 @@ def compare(
     about = {"method": method, "contagion": burden.contagion, "from": since, "until": end, "unit": unit}
     about |= {"load": load or "", "time_unit": subject.model.time_unit, "capacity": limit}
     about |= {"runs": options.get("runs"), "draws": drawn.count - 1, "seed": seed if source else None}
-    about |= {"data_end": subject.data_end if subject.fit else None}
+    about |= {"data_end": subject.data_end if subject.fit else None, "intervals": source}
     dates = {} if subject.clock.origin is None else {"date": ("time", subject.clock.date(shown))}
-    so_far, loads = np.moveaxis(np.array(curves), 1, 0)
     return Comparison(
         model=subject.model.name,
         scenarios={name: _description(case) for name, case in cases.items()},
         outcomes=outcome_table(found, source, "scenario"),
-        curves=xr.Dataset(
-            {"infections": (("scenario", "end", "time"), so_far), "load": (("scenario", "end", "time"), loads)},
-            {"scenario": list(cases), "end": list(ENDS), "time": shown, **dates},
-            {name: value for name, value in about.items() if value is not None},
-        ),
-        intervals=source,
-        notes=(burden.described(load), *subject.assumptions(end)),
+        curves=case_curves(curves, "scenario", shown, about).assign_coords(dates),
+        notes=(burden.described(load), *_delays(curves), *subject.assumptions(end)),
         warnings=tuple(doubts),
+        _span=f"{subject.label(since)} to {subject.label(end)}",
     )
 
 
@@ -137,6 +133,15 @@ def _outcomes(paths: Paths, so_far: Array, times: Array, since: float, capacity:
         part = (np.maximum(before, 0) + np.maximum(after, 0)) / np.maximum(np.abs(before) + np.abs(after), 1e-300)
         found["time_above"] = part @ np.diff(times)
     return found
+
+
+def _delays(curves: Mapping[str, Sequence[Array]]) -> Iterator[str]:
+    """Of the scenarios that have fewer infections so far, and are catching up at the end."""
+    so_far = {name: ends[0] for name, (ends, _) in curves.items()}
+    last = {name: (each[-1], each[-1] - each[-1 - len(each) // 20]) for name, each in so_far.items()}
+    total, pace = last[BASELINE]
+    if late := [f"'{k}'" for k, (own, now) in last.items() if own < total and now - pace > 0.01 * (total - own)]:
+        yield f"Catching up with the baseline at the end, so some of what is averted is only delayed: {listing(late)}."
 
 
 def _description(case: Scenario) -> str:

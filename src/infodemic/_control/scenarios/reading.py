@@ -23,6 +23,7 @@ FORMAT = 1
 MAX_SCENARIOS = 50
 
 _KEYWORD = re.compile(r"(?<=[\w)%.'\"])\s+(from|until|to|while)(?:\s+|$)")
+_NO_KEYWORD = re.compile(r"[\w)]\s+(after|at|on|since|before|till|for|between|when|if)\s+[\w(]")
 _SETTING = re.compile(rf"\s*({NAME})\s*([-+*/]?)=(?!=)(.+)", re.DOTALL)
 _NEXT_SETTING = re.compile(rf",(?=\s*(?!top\s*=){NAME}\s*[-+*/]?=(?!=))")
 _EXAMPLE = "'beta *= 0.7 from 30 until 90' or 'beta = 0.1 while I > 0.02'"
@@ -39,8 +40,8 @@ class Change:
     text: str
 
 
-def read_scenarios(given: Any, subject: Subject, start: float) -> dict[str, list[Change]]:
-    """A change with no time of its own begins at `start`."""
+def read_scenarios(given: Any) -> dict[str, list[Entry]]:
+    """The table of each change in each scenario."""
     if isinstance(given, str | os.PathLike):
         file = read_toml(Path(given), "scenarios file").table(("format", "scenarios"), required=["scenarios"])
         if (version := file.child("format", FORMAT)).value != FORMAT:
@@ -58,13 +59,21 @@ def read_scenarios(given: Any, subject: Subject, start: float) -> dict[str, list
         tables = [table for part in parts for table in (_tables(part) if isinstance(part.value, str) else [part])]
         if not tables:
             raise entry.error(f"this scenario changes nothing. Write one such as {_EXAMPLE}.")
-        scenarios[name] = [_change(table, subject, start) for table in tables]
+        for table in tables:
+            table.table(("set", "from", "until", "while"), required=["set"])
+            if not table.child("set").children():
+                raise table.error('set is empty. Name a parameter in it, as in set = { beta = "0.7 * beta" }.')
+        scenarios[name] = tables
     return scenarios
 
 
 def _tables(entry: Entry) -> list[Entry]:
     tables = []
     for text in filter(str.strip, entry.value.split(";")):
+        if stray := _NO_KEYWORD.search(text):
+            raise entry.error(
+                f"'{stray[1]}' has no meaning here. Say when with from, until or while, as in {_EXAMPLE}."
+            )
         settings, *clauses = _KEYWORD.split(text.strip())
         table: dict[str, Any] = {"set": {}}
         for setting in _NEXT_SETTING.split(settings):
@@ -84,8 +93,8 @@ def _tables(entry: Entry) -> list[Entry]:
     return tables
 
 
-def _change(entry: Entry, subject: Subject, start: float) -> Change:
-    entry.table(("set", "from", "until", "while"), required=["set"])
+def read_change(entry: Entry, subject: Subject, start: float) -> Change:
+    """One with no time of its own begins at `start`."""
     model, place = subject.model, entry.place(entry.path)
     first, last, holds = (entry.child(key) for key in ("from", "until", "while"))
     start = start if first.value is None else subject.time(f"{place}: from", first.value)
@@ -94,9 +103,7 @@ def _change(entry: Entry, subject: Subject, start: float) -> Change:
         raise entry.error(f"it begins at {subject.label(start)}, before the run does at {subject.label(0)}. Delay it.")
     if end is not None and end <= start:
         raise entry.error(f"it ends at {subject.label(end)} and begins at {subject.label(start)}. End it later.")
-    if not (settings := entry.child("set").children()):
-        raise entry.error('set is empty. Name a parameter in it, as in set = { beta = "0.7 * beta" }.')
-    values = {}
+    settings, values = entry.child("set").children(), {}
     for name, value in settings:
         for copy in _parameters(model, name, place):
             values[copy] = _in_rates(model, re.sub(rf"\b{re.escape(name)}\b", copy, value.formula()), place)

@@ -18,6 +18,7 @@ from infodemic._engine.integrator import Array
 from infodemic._errors import ComputationError, InputError, listing, suggestion, warn
 from infodemic._inference.draws import Draws
 from infodemic._model.checks import POPULATION
+from infodemic._model.model import unknown_value
 from infodemic._threads import thread_count
 
 METHODS = ("elasticity", "sobol", "prcc")
@@ -54,10 +55,13 @@ def sensitivity(
     subject, seed = subject_of(model, population), seed_of(rng)
     thread_count(workers)
     inputs, local = read_inputs(subject.model, vary), method == "elasticity"
+    subject = subject.separating(inputs)
+    for name in (name for name in inputs if name not in (*subject.model.parameters, *subject.model.states)):
+        raise InputError(f"vary: {unknown_value(subject.model, name)}")
     if local and (samples is not None or any(entry.value is not None for entry in inputs.values())):
         raise InputError("an elasticity is local, and takes no ranges or samples. Use the method 'sobol' or 'prcc'.")
     ranges = {} if local else {name: read_range(subject.model, name, entry) for name, entry in inputs.items()}
-    drawn = subject.draws(draws, np.random.default_rng([seed, 2]))
+    drawn = subject.draws(draws, seed)
     count = 0 if local else _sample_count(method, samples, len(inputs) + (drawn.count > 2), drawn)
     end = None if until is None and subject.fit is None else subject.span(None, until)[1]
     groups, notes = chosen_outcomes(subject, outcomes, contagion, end, workers, every_threshold=local)
@@ -74,7 +78,8 @@ def sensitivity(
         tables = _sampled(groups, values_at(subject.model, drawn, ranges, points), points, ranges, method, seed, doubts)
     for doubt in doubts:
         warn(doubt)
-    ranked = {name: tables[name].sort_values("value", key=abs, ascending=False, kind="stable") for name in best}
+    # Rounding leaves equals in the model's order.
+    ranked = {k: tables[k].sort_values("value", key=lambda values: -values.abs().round(9), kind="stable") for k in best}
     about: dict[str, Any] = {
         "until": end,
         "samples": count or None,

@@ -50,10 +50,13 @@ def chosen_outcomes(
     if groups and any(parameter.steps for parameter in model.parameters.values()):
         notes.append(f"Reproduction numbers use the parameters as they are at {subject.label(subject.data_end)}.")
     if others := [name for name in names if name not in numbers]:
-        if until is None:
-            raise InputError(f"the outcome '{others[0]}' comes from a run. Say how long, with until (--until T).")
         # A name of the model's own wins over one that is built in.
         own = {*model.states, *model.observables, *model.definitions} if given is not None else set()
+        for name in (name for name in others if name in ("R0", "R_0") and name not in {*own, *model.parameters}):
+            choices = listing(f"R({each})" for each in model.contagions) or "R(CONTAGION)"
+            raise InputError(f"outcome '{name}': a reproduction number is named by its contagion. Write {choices}.")
+        if until is None:
+            raise InputError(f"the outcome '{others[0]}' comes from a run. Say how long, with until (--until T).")
         counted = [name for name in others if name in COUNTED and name not in own]
         burden = burden_of(model, contagion) if counted else None
         groups.append(RunOutcomes(subject, others, counted, burden, until, workers))

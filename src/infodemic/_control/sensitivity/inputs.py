@@ -15,7 +15,7 @@ from infodemic._model.calculus import jacobian
 from infodemic._model.checks import POPULATION
 from infodemic._model.entry import Entry
 from infodemic._model.expression import names_in, symbol
-from infodemic._model.model import Model, unknown_value
+from infodemic._model.model import Model
 
 MAX_INPUTS = 200
 _USUAL_RANGE = 0.2
@@ -52,8 +52,6 @@ def read_inputs(model: Model, vary: Any) -> dict[str, Entry]:
     given = dict(Entry(vary, ("vary",)).children())
     if not 0 < len(given) <= MAX_INPUTS:
         raise InputError(f"there are {len(given)} values to vary. Name 1 to {MAX_INPUTS} with vary (--vary NAME).")
-    for name in given.keys() - {*model.parameters, *model.states}:
-        raise InputError(f"vary: {unknown_value(model, name)}")
     return given
 
 

@@ -20,13 +20,13 @@ def _agree(one: Array, other: Array) -> Mask:
     return np.abs(one - other) <= 1e-5 + 1e-3 * np.abs(other)
 
 
-def _differences(outcomes: Outcomes, draws: Draws, inputs: Sequence[str]) -> tuple[Array, Array]:
-    """Central differences by the logarithm of each input, [row, input, outcome]: coarse and fine."""
+def _differences(outcomes: Outcomes, draws: Draws, inputs: Sequence[str], values: Array) -> Array:
+    """Relative differences by the logarithm of each input, [nudge, row, input, outcome]."""
     logs = (_NUDGES[:, None, None] * np.eye(len(inputs))).reshape(-1, len(inputs))
     rows = draws.take(np.repeat(np.arange(draws.count), len(logs)))
     factors = dict(zip(inputs, np.exp(np.tile(logs, (draws.count, 1))).T, strict=True))
     found = outcomes.values(varied(outcomes.model, rows, factors, {})).reshape(draws.count, 4, len(inputs), -1)
-    return (found[:, 0] - found[:, 1]) / (2 * _NUDGES[0]), (found[:, 2] - found[:, 3]) / (2 * _NUDGES[2])
+    return (np.moveaxis(found, 1, 0) - values) / values / _NUDGES[:, None, None, None]
 
 
 @np.errstate(all="ignore")
@@ -41,10 +41,13 @@ def elasticities(outcomes: Outcomes, draws: Draws, inputs: Sequence[str], values
     exact[np.abs(exact) < 1e-13] = 0.0  # what is left of terms that cancel
     # Smooth equations that pass at the best values will pass in every draw.
     for count in dict.fromkeys([1, draws.count]):
-        coarse, fine = (each / scale[:count] for each in _differences(outcomes, draws.take(slice(count)), inputs))
+        sides = _differences(outcomes, draws.take(slice(count)), inputs, scale[:count])
+        (coarse, fine), (wide, narrow) = (sides[::2] + sides[1::2]) / 2, np.abs(sides[::2] - sides[1::2])
+        # At a corner the slopes on the two sides stay apart, and their mean is no derivative.
+        corner = ~_agree(sides[2], sides[3]) & (narrow > wide / 2)
         settled = _agree(coarse, fine)
         trusted = _agree(exact[:count], fine) | _agree(exact[:count], coarse)
         trusted |= outcomes.smooth & ~settled & np.isfinite(exact[:count])
         if outcomes.smooth and (trusted | np.isnan(scale[:count])).all():
             return exact, trusted[0]
-    return np.where(trusted, exact, np.where(settled, fine, np.nan)), trusted[0]
+    return np.where(trusted, exact, np.where(settled & ~corner, fine, np.nan)), trusted[0]
