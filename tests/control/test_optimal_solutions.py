@@ -50,6 +50,29 @@ def test_the_default_step_meets_a_linear_quadratic_closed_form(a, final, until, 
     assert plan.cost < plan.constant_cost < plan.uncontrolled_cost
 
 
+def test_a_model_that_grows_a_billion_times_is_still_steered():
+    with pytest.warns(InfodemicWarning) as caught:
+        plan = solve(plain(x=(1, "2.1 * x + 0.8 * u")), -20, 20, "2 * x^2 + 0.6 * u^2", 10, step=0.025)
+    assert plan.cost == pytest.approx(riccati(2.1, 0.8, 2, 0.6, 0, 10), rel=1e-3)
+    assert f"a change grows {math.exp(21):.0e} times" in str(caught[-1].message)
+
+
+def test_a_large_fixed_cost_does_not_stop_the_step_from_shrinking():
+    # The first steps are 8 times as long as the model's own time, and halving them gains 1e-5 of the cost.
+    plan = solve(plain(x=(1, "-x + 0.8 * u")), -5, 5, "10 + 2 * x^2 + 0.6 * u^2", 400)
+    best = riccati(-1, 0.8, 2, 0.6, 0, 400)
+    assert plan.cost - 4000 - best < 0.2 * (plan.uncontrolled_cost - 4000 - best)
+
+
+def test_a_schedule_that_runs_a_flow_backwards_says_so():
+    with pytest.warns(InfodemicWarning, match="runs infection backwards"):
+        solve(Model(**SIR), 0, 2, "I", 50, step=25)
+
+
+def test_a_control_that_is_best_left_at_zero_is_zero():
+    assert solve(plain(x=(1, "u")), -5, 1, "u^2", 5, step=5).controls["u"].tolist() == [0]
+
+
 def test_a_stiff_lag_leaves_the_linear_quadratic_optimum():
     plan = solve(plain(x=(1, "0.8 * y"), y=(0, "2e4 * (u - y)")), -5, 5, "2 * x^2 + 0.6 * u^2", 1)
     assert plan.cost == pytest.approx(riccati(0, 0.8, 2, 0.6, 0, 1), rel=1e-3)
@@ -63,6 +86,26 @@ def test_a_bang_bang_control_switches_on_time():
     assert set(levels[plan.time < switch - 0.02]) == {1}
     assert set(levels[plan.time > switch]) == {0}
     assert plan.cost == pytest.approx(-1.4 * math.exp(0.7 * switch) / 0.7, rel=1e-4)
+
+
+def test_vaccinating_a_million_people_meets_pontryagins_conditions():
+    # A forward-backward sweep in shares of the population: p and q are the prices of S and I.
+    def forward(t, y):
+        s, i, u = *y[:2], np.interp(t, times, doses)
+        return [-0.4 * s * i - u * s, 0.4 * s * i - 0.1 * i, i + 20 * u * u]
+
+    def backward(t, y):
+        (p, q), (s, i, _) = y, run.sol(t)
+        return [0.4 * (p - q) * i + p * np.interp(t, times, doses), 0.4 * (p - q) * s + 0.1 * q - 1]
+
+    times, doses, options = np.linspace(0, 100, 201), np.full(201, 0.03), {"rtol": 1e-7, "atol": 1e-12}
+    for _ in range(40):
+        run = solve_ivp(forward, (0, 100), [0.9999, 1e-4, 0], dense_output=True, **options)
+        price = solve_ivp(backward, (100, 0), [0, 0], t_eval=times[::-1], **options).y[0, ::-1]
+        doses += 0.15 * (np.clip(price * run.sol(times)[0] / 40, 0, 0.05) - doses)
+    flows = {"in": "S -> I : 0.4 * S * I / 1e6", "out": "I -> R : 0.1 * I", "doses": "S -> R : u * S"}
+    model = Model(parameters={"u": 0}, compartments={"S": 999_900, "I": 100, "R": 0}, flows=flows)
+    assert solve(model, 0, 0.05, "5000 * I + 1e11 * u^2", 100).cost == pytest.approx(5e9 * run.y[2, -1], rel=3e-4)
 
 
 def test_a_cost_with_a_kink_rests_on_it():
@@ -194,12 +237,11 @@ def test_a_cost_that_is_undefined_is_named():
 def test_a_flow_of_a_model_with_strata_is_that_of_all_of_them():
     model = infodemic.stratify("sir", population={"north": 3e5, "south": 1e5}, contacts=[[0.9, 0.1], [0.3, 0.7]])
     question = {"control": {"beta_south": (0.1, 0.3)}, "minimize": "infection", "until": 60, "step": 30, "starts": 1}
-    with pytest.raises(InputError, match="a value of its own first"):
-        infodemic.optimize(model, **question)
-    plan = infodemic.optimize(model.with_values(beta_south=0.3), budget={"0.3 - beta_south": 4}, rng=1, **question)
+    plan = infodemic.optimize(model, budget={"0.3 - beta_south": 4}, rng=1, **question)
     run = infodemic.simulate(plan.model, times=[0, 60])
     assert plan.cost == pytest.approx(-(run["S_north"] + run["S_south"]).diff("time").item(), rel=1e-8)
     assert plan.cost < plan.uncontrolled_cost
+    assert plan.model.parameters["beta_north"] == model.parameters["beta"]
 
 
 def test_from_a_fit_the_controls_start_where_the_data_end():
