@@ -38,17 +38,17 @@ nav:
       - model-file.md
       - models.md
       - Equations: []  # a page for each built-in model, from catalog_pages.py
-      - errata.md
+      - Errata: errata.md
       - papers.md
       - strata.md
       - sbml.md
   - Simulate:
       - simulating.md
       - stochastic.md
-      - networks.md
+      - Networks: networks.md
       - news-process.md
   - Analyse:
-      - analysis.md
+      - Equilibria and thresholds: analysis.md
       - bifurcations.md
   - Learn from data:
       - data.md

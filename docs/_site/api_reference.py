@@ -82,7 +82,8 @@ def _linked(annotation: object, anchors: dict[str, str]) -> str:
 
 
 def _section(title: str, entry: griffe.Object, anchors: dict[str, str]) -> str:
-    parts = [f"### `{title.removeprefix('infodemic.')}` {{ #{title} }}"]
+    anchor = title.replace("__", "")  # or Markdown would read emphasis
+    parts = [f"### `{title.removeprefix('infodemic.')}` {{ #{anchor} }}"]
     if isinstance(entry, griffe.Function):
         parts += [_signature(title, entry), _prose(entry)]
         if any(_leads_to(entry)):
@@ -95,7 +96,7 @@ def _section(title: str, entry: griffe.Object, anchors: dict[str, str]) -> str:
         rows = [
             f"| `{each.name}` | {_linked(each.annotation, anchors)} {' '.join(_prose(each).split())} |"
             for each in members
-            if isinstance(each, griffe.Attribute) and each.annotation and each.parent and each.parent.name != "Listing"
+            if isinstance(each, griffe.Attribute) and each.annotation
         ]
         parts.append("\n".join(["| Attribute | Type |", "|---|---|", *rows]) * bool(rows))
         for method in members:

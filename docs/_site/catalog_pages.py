@@ -28,9 +28,8 @@ def _errata(name: str, errata: str) -> list[str]:
 def _model_page(name: str, errata: str) -> str:
     model = infodemic.load(name)
     parts = [f"# {name}", f"**{escape(model.title)}.**", f"<p>{escape(model.description)}</p>"]
-    if model.citation:
-        parts.append(f"Source: {escape(model.citation)}.")
-    parts += [fragment(diagram_blocks(model))]
+    source = f"Source: {escape(model.citation)}. " * bool(model.citation)
+    parts += [source + "[Built-in models](models.md) says more about its use.", fragment(diagram_blocks(model))]
     parts += ["## Equations", fragment(equation_blocks(model))]
     parts += ["## Parameters and initial values", fragment(value_blocks(model))]
     if found := _errata(name, errata):

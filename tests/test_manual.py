@@ -1,0 +1,86 @@
+"""The manual builds strictly, describes the whole product, and loads nothing from elsewhere."""
+
+import dataclasses
+import html
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import infodemic
+from infodemic._cli import app
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The HTML of each page, by name."""
+    pytest.importorskip("material", reason="the extra docs is not installed")
+    folder = tmp_path_factory.mktemp("site")
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", folder]
+    built = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
+    assert built.returncode == 0, built.stderr
+    return {page.stem: page.read_text(encoding="utf-8") for page in folder.glob("*.html")}
+
+
+def words(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())
+
+
+def sections(page):
+    """The text under each third-level heading, by its anchor."""
+    return {anchor: words(body) for anchor, body in re.findall(r'(?s)<h3 id="([^"]+)">(.*?)(?=<h3|</article)', page)}
+
+
+def commands(group, prefix=""):
+    for name, command in group.commands.items():
+        yield from commands(command, f"{name}-") if hasattr(command, "commands") else [(prefix + name, command)]
+
+
+def check_commands(site):
+    described = sections(site["commands"])
+    for name, command in commands(get_command(app)):
+        flags = {flag for option in command.params for flag in option.opts if flag.startswith("--")}
+        assert flags - set(re.findall(r"--[\w-]+", described[name])) == set(), name
+
+
+def check_public_names(site):
+    described = sections(site["api"])
+    names = {f"{module.__name__}.{name}" for module in (infodemic, infodemic.posts) for name in module.__all__}
+    assert {name.replace("__", "") for name in names} - described.keys() == {"infodemic.posts"}
+
+    equilibria, thresholds = infodemic.equilibria("seirs"), infodemic.thresholds("seirs")
+    results = {type(result).__name__: result for result in (equilibria, equilibria[0], thresholds, thresholds[0])}
+    for anchor, result in (results | {"infodemic.Backtest": infodemic.Backtest}).items():
+        attributes = {field.name for field in dataclasses.fields(result) if not field.name.startswith("_")}
+        assert attributes - set(described[anchor].split()) == set(), anchor
+
+
+def check_models(site):
+    for name in (entry["name"] for entry in infodemic.models()):
+        model, page = infodemic.load(name), site[f"model-{name}"]
+        assert f'href="model-{name}.html"><code>' in site["models"], f"docs/models.md omits {name}"
+        assert page.count("<mfrac><mrow><mi>d</mi>") == len(model.states), name
+        assert f"Source: {model.citation}" in words(page) or not model.citation, name
+        assert {*model.parameters} <= set(re.findall(r"<td[^>]*>(\w+)</td>", page)), name
+    headings = re.findall(r"(?m)^### .*", (ROOT / "docs/errata.md").read_text(encoding="utf-8"))
+    for name in re.findall(r"`(.+?)`", " ".join(headings)):
+        assert '<h2 id="errata">' in site[f"model-{name}"], name
+
+
+def check_pages(site):
+    for name, page in site.items():
+        assert not re.findall(r"infodemic\._(?!_)\w+", words(page) + page) or name == "architecture", name
+        assert not re.findall(r'<(?:script|link|img|iframe)\b[^>]*(?:src|href)="(?:\w+:)?//[^"]*', page), name
+
+
+def test_the_site_is_whole(site):
+    """One test, so that parallel workers do not each build the site."""
+    check_commands(site)
+    check_public_names(site)
+    check_models(site)
+    check_pages(site)
