@@ -26,8 +26,8 @@ def _public() -> Iterator[tuple[str, griffe.Object]]:
 
 
 def _members(cls: griffe.Class) -> list[griffe.Object]:
-    found = [member.final_target if member.is_alias else member for member in cls.all_members.values()]
-    return [member for member in found if isinstance(member, griffe.Object) and not member.name.startswith("_")]
+    found = [each.final_target if isinstance(each, griffe.Alias) else each for each in cls.all_members.values()]
+    return [member for member in found if not member.name.startswith("_")]
 
 
 def _types(expression: str | griffe.Expr | None, scope: griffe.Object) -> Iterator[griffe.Class]:
