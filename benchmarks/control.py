@@ -85,12 +85,12 @@ def main() -> None:
     }
     seconds = {name: statistics.median(taken) for name, taken in alternate(solvers, rounds=3).items()}
     costs = {name: accurate_cost(solve()) for name, solve in solvers.items()}
-    for name in solvers:
-        print(f"{name:<24}{seconds[name]:>6.2f} s   cost {costs[name]:.12f}")
     taken, ratio = seconds["infodemic, 6 starts"], costs["infodemic, 6 starts"] / costs["CasADi with IPOPT"]
-    report("two controls over 52 weeks, six starts", f"{taken:.2f} s", "< 10 s", taken < 10)
+    report("two controls over 52 weeks, six starts", f"{taken:.2f} s", "10 s", taken < 10)
+    report("the same, one start", f"{seconds['infodemic, 1 start']:.2f} s")
+    report("the same by CasADi with IPOPT, one start", f"{seconds['CasADi with IPOPT']:.2f} s")
     # The last digits are the integrator's, so the ratio is judged to the nine that are shown.
-    report("its cost over that of CasADi with IPOPT", f"{ratio:.9f}", "<= 1", round(ratio, 9) <= 1)
+    report("our cost over CasADi's", f"{ratio:.9f}", "1", round(ratio, 9) <= 1)
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def main() -> None:
                 ("median", statistics.median(taken)),
                 ("9th decile", statistics.quantiles(taken, n=10)[8]),
             ):
-                report(f"slider to time course in {model}, {what}", f"{value:.0f} ms", f"< {TARGET} ms", value < TARGET)
+                report(f"slider to time course in `{model}`, {what}", f"{value:.0f} ms", f"{TARGET} ms", value < TARGET)
 
 
 if __name__ == "__main__":

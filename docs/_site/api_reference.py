@@ -14,7 +14,6 @@ import infodemic
 
 MARK = "<!-- generated: api -->"
 _WIDTH = 80
-_OPAQUE = {"Linear", "Encoder", "Profile"}  # the insides of a Classifier
 
 
 def _public() -> Iterator[tuple[str, griffe.Object]]:
@@ -35,7 +34,7 @@ def _types(expression: str | griffe.Expr | None, scope: griffe.Object) -> Iterat
     for part in expression.iterate(flat=True) if isinstance(expression, griffe.Expr) else ():
         if isinstance(part, griffe.ExprName) and part.canonical_path.startswith("infodemic."):
             named = scope.modules_collection[part.canonical_path]
-            if named.is_class and named.name not in _OPAQUE and not named.name.startswith("_"):
+            if named.is_class and not named.name.startswith("_"):
                 yield named.final_target if named.is_alias else named
 
 

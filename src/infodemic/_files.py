@@ -1,6 +1,7 @@
 """Reading users' files within a size limit, and writing results so that a crash loses nothing."""
 
 import codecs
+import glob
 import os
 import secrets
 import shutil
@@ -28,15 +29,17 @@ def read_bytes(path: Path, limit: int, kind: str) -> bytes:
     """The file's content. `kind` says what it should be, such as "model file"."""
     try:
         with path.open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > limit
-            content = b"" if too_large else file.read(limit + 1)
+            size = os.fstat(file.fileno()).st_size  # a pipe has none
+            content = b"" if size > limit else file.read(size or limit + 1)
     except FileNotFoundError:
-        siblings = sorted(other.name for other in path.parent.glob(f"*{path.suffix}"))
+        siblings = sorted(other.name for other in path.parent.glob(f"*{glob.escape(path.suffix)}"))
         hint = suggestion(path.name, siblings) if siblings else "Check the path."
         raise InputError(f"{path}: no such {kind}. {hint}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read this {kind}: {error.strerror}.") from None
-    if too_large or len(content) > limit:
+    except ValueError:
+        raise InputError(f"{str(path)!r}: a path cannot hold a NUL character. Remove it.") from None
+    if size > limit or len(content) > limit:
         raise InputError(f"{path}: a {kind} may have at most {limit / 1e6:g} MB, and this one has more.")
     return content
 

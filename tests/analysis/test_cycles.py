@@ -102,3 +102,30 @@ def test_wrong_planes(closed_sis):
         phase_plane(closed_sis)
     with pytest.raises(InputError, match="Did you mean 'I'"):
         phase_plane("sirs", y="i")
+
+
+@pytest.mark.parametrize("omega", [5000, 7000])
+def test_brief_outbreaks_give_the_least_period(omega):
+    """Bauch's imitation dynamics: an outbreak lasts a thousandth of the period, so samples miss most of them."""
+    from scipy.integrate import solve_ivp
+    from scipy.special import expit
+
+    mu = 1 / (50 * 365)
+    rates = {
+        "S": (0.05, f"{mu} * (1 - x) - S * I - {mu} * S"),
+        "I": (1e-4, f"S * I - {0.1 + mu} * I"),
+        "x": (0.95, f"0.001 * x * (1 - x) * ({omega} * I - 1)"),
+    }
+    found = infodemic.cycle(infodemic.Model(variables={k: {"value": v, "rate": r} for k, (v, r) in rates.items()}))
+
+    def field(_, y):
+        return [mu * (expit(-y[2]) - y[0]) - y[0] * np.exp(y[1]), y[0] - 0.1 - mu, 0.001 * (omega * np.exp(y[1]) - 1)]
+
+    def outbreak(_, y):
+        return y[1] + 6
+
+    outbreak.direction = 1
+    start = [0.05, np.log(1e-4), np.log(19)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        run = solve_ivp(field, (0, 5e5), start, "DOP853", events=outbreak, rtol=1e-10, atol=1e-12, max_step=100)
+    assert found.period == pytest.approx(np.diff(run.t_events[0])[-1], rel=1e-5)

@@ -175,3 +175,14 @@ def test_plausible_bounds_do_not_hide_a_critical_value_on_a_network():
     )
     (found,) = thresholds(model, critical="beta", network=networkx.complete_graph(5))
     assert found.critical["beta"] == pytest.approx(0.3 / 4)
+
+
+@pytest.mark.parametrize(("beta", "bistable"), [(0.9, True), (0.3, False), (1.2, False)])
+def test_an_endemic_state_below_the_threshold_is_pointed_out(beta, bistable):
+    """Per case, I grows at beta (1 - I) (1 + 4 I) - 1, which has a root once beta exceeds 0.64."""
+    model = infodemic.Model(
+        compartments={"S": 0.9, "I": 0.1},
+        flows={"infection": f"S -> I : {beta} * S * I * (1 + 4 * I)", "recovery": "I -> S : I"},
+        contagions={"disease": {"infected": ["I"], "new": ["infection"]}},
+    )
+    assert any("persists" in note for note in infodemic.thresholds(model).notes) == bistable

@@ -190,3 +190,9 @@ def test_refused_files(text, message, tmp_path):
 def test_refused_strata(model, options, message):
     with pytest.raises(InputError, match=message):
         stratify(model, **{"population": PEOPLE} | options)
+
+
+def test_strata_of_several_layers_are_refused_on_a_network_for_that_reason():
+    model = infodemic.stratify("coupled-seirs", population={"young": 3, "old": 1})
+    with pytest.raises(infodemic.InputError, match=r"cannot use the method 'network'.*strat"):
+        infodemic.simulate(model, until=1, method="network", network="metro:n=100")

@@ -143,14 +143,31 @@ class _Section:
             repeats = np.abs(states[1, lag:] - states[1, :-lag]).max() < 10
             as_before = np.abs(states[0, -lag:] - states[1, -1]).max(axis=1).min() < 10
             if repeats and as_before and np.ptp([periods[0, -1], *periods[1]]) < 10 * _REPEAT * periods[1, -1]:
-                return float(moments[1, -1 - lag]), float(periods[1, -1])
+                start = float(moments[1, -1 - lag])
+                return start, self._least_period(probe, start, float(periods[1, -1]), tolerance)
         return None
+
+    def _least_period(self, probe: Probe, start: float, period: float, tolerance: Array) -> float:
+        """Samples miss most spikes that are narrower than their spacing, so a lap may hold several periods."""
+        while True:
+            parts = period / np.arange(2, _MOST_TURNS)
+            before, after = start + parts * (1 - 10 * _REPEAT), start + parts * (1 + 10 * _REPEAT)
+            above = probe(np.array([before, after]))[self.name] > self.level
+            rising = ~above[0] & above[1]
+            moments = probe.changes(before[rising], after[rising], lambda values: values[self.name] > self.level)
+            values = probe(np.append(start, moments))
+            states = np.stack([values[name] for name in self.names], axis=-1) / tolerance
+            returns = moments[np.abs(states[1:] - states[0]).max(axis=1) < 10]
+            if not returns.size:
+                return period
+            period = float(returns.min() - start)
 
 
 def _sampled(probe: Probe, start: float, end: float, zero: float = 0.0) -> xr.Dataset:
     times = np.linspace(start, end, _SAMPLES + 1)
     columns = {name: ("time", column) for name, column in probe(times).items()}
-    return xr.Dataset(columns, coords={"time": times - zero}, attrs=provenance(probe.model))
+    clock = ("time", times - zero, {"unit": probe.model.time_unit})
+    return xr.Dataset(columns, coords={"time": clock}, attrs=provenance(probe.model))
 
 
 def _settling_time(probe: Probe, frozen: Frozen, state: Array, horizon: float) -> float:

@@ -17,7 +17,7 @@ from infodemic._analysis.field import Array, Field
 from infodemic._analysis.free_states import MANY_STATES, free_census
 from infodemic._analysis.frozen import Frozen, freeze
 from infodemic._analysis.next_generation import NextGeneration
-from infodemic._analysis.steady_states import Listing, census
+from infodemic._analysis.steady_states import Census, Listing, census, describe
 from infodemic._catalog import ModelLike, load
 from infodemic._errors import InputError
 from infodemic._model.model import Model
@@ -133,9 +133,16 @@ def thresholds(
         numbers = [_threshold(frozen, system, name, generation, points, critical) for points in free]
         one_a_state = {tuple(np.round([*n.at.values()], 9)): n for n in _basic_first(frozen, numbers)}
         entries += one_a_state.values()
+        if any(number.growth_rate < 0 for number in numbers) and _persists(frozen, system, found, infected):
+            notes.append(f"a few cases of {name} can die out, yet it persists at a stable equilibrium. See equilibria.")
         if not free:
             notes.append(NEVER_FREE.format(name))
     return Thresholds(tuple(entries), model.name, effective, (*notes, *found.notes))
+
+
+def _persists(frozen: Frozen, system: Field, found: Census, infected: list[int]) -> bool:
+    endemic = (c for c in found.components if not c.dimension and c.points[0, infected].any())
+    return any(describe(frozen, system, component).stable for component in endemic)
 
 
 def _basic_first(frozen: Frozen, numbers: list[Threshold]) -> list[Threshold]:
@@ -160,9 +167,11 @@ def _threshold(
     if math.isnan(growth):
         notes.append("no finite number exists, because new cases are not proportional to a few old ones")
     elif math.isnan(value):
-        notes.append("no finite number exists, because the infected never all leave; see the growth rate")
+        notes.append(
+            "no finite number exists, because the last few cases never leave at a steady rate; see the growth rate"
+        )
     elif np.nanmin(numbers) < value * (1 - 1e-9):
-        notes.append(f"the largest on a continuum of equilibria, where it falls to {np.nanmin(numbers):.6g}")
+        notes.append(f"this is the largest on a continuum of equilibria; the least is {np.nanmin(numbers):.6g}")
 
     def derive() -> str | None:
         from infodemic._analysis.closed_forms import threshold_formula  # SymPy is slow to import

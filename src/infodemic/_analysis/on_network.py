@@ -22,6 +22,11 @@ from infodemic._simulation.mean_field import starting_values
 from infodemic._simulation.steady import generation, search
 from infodemic._simulation.steady.system import System
 
+_OVERSTATED = (
+    "these numbers ignore that a case uses up its neighbours, so they overstate spread, and on a sparse graph greatly. "
+    "Near or above 1, check with simulate --method network."
+)
+
 
 @dataclass(frozen=True)
 class GraphThreshold(Threshold):
@@ -83,7 +88,7 @@ class OnNetwork:
             entries += [self._threshold(system, name, start, critical) for start in starts]
             if not starts:
                 notes.append(NEVER_FREE.format(name))
-        return Thresholds(tuple(entries), self.model.name, None, tuple(notes))
+        return Thresholds(tuple(entries), self.model.name, None, (*notes, _OVERSTATED))
 
     def _point(self, system: System, start: search.Start | Mapping[str, float]) -> Any:
         if isinstance(start, search.Start):

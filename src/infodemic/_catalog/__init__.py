@@ -17,13 +17,13 @@ _FOLDER = Path(__file__).parent
 _SBML_SUFFIXES = (".xml", ".sbml")
 
 
-def _built_in() -> dict[str, Path]:
+def built_in_files() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in _FOLDER.glob("*.toml")))
 
 
 def models() -> list[dict[str, str]]:
     """The name and title of each built-in model."""
-    return [{"name": k, "title": read_toml(path, "model file").value["title"]} for k, path in _built_in().items()]
+    return [{"name": k, "title": read_toml(path, "model file").value["title"]} for k, path in built_in_files().items()]
 
 
 def load(model: ModelLike) -> Model:
@@ -32,7 +32,7 @@ def load(model: ModelLike) -> Model:
         return model
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"a model is a Model, a built-in name or a path, not a {type(model).__name__}.")
-    built_in = _built_in()
+    built_in = built_in_files()
     path = built_in[model] if isinstance(model, str) and model in built_in else Path(model)
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(f"there is no built-in model or file '{model}'. {suggestion(str(model), built_in)}")

@@ -54,6 +54,8 @@ def simulate(
     from infodemic._views.run_text import run_numbers, run_plain, summarise_run
 
     check_out(out, RUN_KINDS)
+    if by and out is not None and out.suffix.lower() in FIGURES:
+        progress(f"note: the figure shows totals. For the results by {by}, give --json, or a table as --out.")
     loaded = o.load_model(model, settings)
     run = infodemic.simulate(
         loaded,

@@ -1,5 +1,6 @@
 """Where everything lives in the work array, which has a row for each slot and a column for each lane."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,10 @@ FINISHED, UNDEFINED, OVERFLOW, NEGATIVE, CHATTER, BAD_JUMP, BAD_CONDITION, EVENT
 
 ARRIVED = -1.0  # the step has moved the lane to its reach, with nothing on the way
 LARGEST_LOGARITHM = 700.0
+
+
+def integers(values: Iterable[int]) -> NDArray[np.int64]:
+    return np.array(list(values), dtype=np.int64)
 
 
 class Plan(NamedTuple):

@@ -60,9 +60,9 @@ class Program:
             table=len(self.slots),
             **regions,
             **{name: self._code.address(name) for name in ("step", "start", "probe", "report")},
-            jumps=_integers(self._code.address(f"jump{i}") for i in range(len(system.jumps))),
-            kinds=_integers(_KINDS[type(state)] for state in system.states),
-            group_of=_integers(group_of.get(state.name, -1) for state in system.states),
+            jumps=layout.integers(self._code.address(f"jump{i}") for i in range(len(system.jumps))),
+            kinds=layout.integers(_KINDS[type(state)] for state in system.states),
+            group_of=layout.integers(group_of.get(state.name, -1) for state in system.states),
         )
 
     def slot(self, name: str) -> int:
@@ -132,10 +132,6 @@ class Program:
         work[layout.ABSOLUTE] = 10 * atol
         work[layout.JOB] = -1
         return work
-
-
-def _integers(values: Iterable[int]) -> NDArray[np.int64]:
-    return np.array(list(values), dtype=np.int64)
 
 
 system_for = lru_cache(maxsize=64)(System)

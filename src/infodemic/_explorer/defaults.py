@@ -42,8 +42,7 @@ def groups(model: Model) -> dict[str, list[str]]:
     found = {"all compartments" if k == ONLY_LAYER else f"{k} layer": list(names) for k, names in layers.items()}
     if len(model.variables) > 1:
         found["all variables"] = list(model.variables)
-    assigned = {name for event in model.events.values() for name in event.set}
-    changing = [name for name, parameter in model.parameters.items() if parameter.steps or name in assigned]
+    changing = model._changing_parameters
     copies = model.strata.copies if model.strata else {}
     parts = {part for names in copies.values() for part in names}
     singles = [*model.observables, *model.variables, *changing, *(name for names in layers.values() for name in names)]

@@ -7,7 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from infodemic._catalog import ModelLike, _built_in, load
+from infodemic._catalog import ModelLike, built_in_files, load
 from infodemic._errors import InputError
 from infodemic._model.entry import Entry
 from infodemic._model.model import Model, from_entry
@@ -34,7 +34,7 @@ def text_of(given: ModelLike) -> str:
     model = load(given)
     if not isinstance(given, Model):
         try:
-            text = _built_in().get(os.fspath(given), Path(given)).read_text("utf-8-sig")
+            text = built_in_files().get(os.fspath(given), Path(given)).read_text("utf-8-sig")
             named = text if "name" in parse_toml(text, "").value else f"{model.to_toml().splitlines()[1]}\n{text}"
             if read(named) == model:
                 return named

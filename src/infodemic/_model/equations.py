@@ -98,11 +98,7 @@ class _Independent:
         self.compartments = dict(model._layer_of)
         self.at_start: dict[str, Expr] = {}
         self.marginals: dict[Expr, Expr] = {}
-        unbalanced = [name for event in model.events.values() for name in event.set]
-        for flow in model.flows.values():
-            if flow.counts or not (flow.sources and flow.targets):
-                unbalanced += [*flow.sources, *flow.targets]
-        open_layers = {model._layer_of.get(name) for name in unbalanced}
+        open_layers = model._open_layers
         self.totals = {
             layer: add(*map(symbol, names)) if layer in open_layers else symbol(initial_total(layer))
             for layer, names in model.layers.items()

@@ -38,6 +38,8 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Variable:
+    """A state that is no group of people: its `value` at time 0, and its derivative `rate`."""
+
     value: float | str
     rate: str
     doc: str = ""
@@ -71,12 +73,16 @@ class Flow:
 
 @dataclass(frozen=True)
 class Contagion:
+    """The `infected` states, and the flows that bring `new` cases."""
+
     infected: tuple[str, ...]
     new: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Event:
+    """`when` its condition turns true, each name in `set` takes the value of its expression."""
+
     when: str
     set: Mapping[str, str]
 

@@ -13,8 +13,7 @@ from infodemic._simulation.options import check_size
 
 def reported(model: Model) -> dict[str, Expr]:
     """What a result holds: states, observables, and the parameters that change during a run."""
-    assigned = {name for event in model.events.values() for name in event.set}
-    changing = {name: symbol(name) for name, p in model.parameters.items() if p.steps or name in assigned}
+    changing = {name: symbol(name) for name in model._changing_parameters}
     return {**model._equations.reported, **model._equations.observables, **changing}
 
 

@@ -128,6 +128,10 @@ def layer_networks(local: LocalModel, given: Any, seed: int) -> tuple[dict[str, 
             made[id(source)] = source.graph(rng) if isinstance(source, Generator) else source
     networks, notes = multiplex.aligned({layer: made[id(source)] for layer, source in found.items()})
     notes = [*(f"{network.name}: {note}" for network in made.values() for note in network.notes), *notes]
+    for layer in filter(local.networked.__contains__, networks):
+        of = f" of the layer '{layer}'" * (len(layers) > 1)
+        mean = networks[layer].strengths().mean()
+        notes.append(f"Rates with contacts(...) are per neighbour. The mean node{of} has {mean:.3g}, by weight.")
     return {layer: networks.get(layer) or next(iter(networks.values())) for layer in layers}, notes
 
 

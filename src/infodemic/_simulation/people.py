@@ -43,7 +43,8 @@ def shared_out(model: Model, layer: str, people: int, mend: str) -> dict[str, in
         counts[i] = 1
     for i in np.flatnonzero(np.abs(counts - exact) > 0.1 * exact + 1e-9)[:1]:
         warn(
-            f"{names[i]} would start with {exact[i]:.3g} of the {people:,} people, and starts with {counts[i]}. {mend}"
+            f"compartment {names[i]} would start with {exact[i]:.3g} of the {people:,} people, "
+            f"and starts with {counts[i]}. {mend}"
         )
     return dict(zip(names, counts.tolist(), strict=True))
 

@@ -61,7 +61,9 @@ def summarise_thresholds(result: Thresholds) -> str:
     blocks = [f"{result.model}: next-generation numbers"]
     for entry in result:
         number = "no finite number" if entry.value is None else f"{entry.value:.8g}"
-        lines = [f"{entry.contagion}: {number}" + (f" = {entry.formula}" if entry.formula else "")]
+        lines = [
+            f"{entry.contagion}: {number}" + (f" = {entry.formula}" if entry.formula not in (None, "", number) else "")
+        ]
         lines.append(f"at {_values(entry.at)}")
         lines.append(f"growth rate {entry.growth_rate:.6g}")
         for name, value in entry.critical.items():
@@ -113,7 +115,7 @@ def summarise_map(result: BifurcationMap) -> str:
             [p.type, *(f"{v:.9g}" for v in p.value.values()), ", ".join(f"{w:.6g}" for w in p.frequencies)]
             for p in result.points
         )
-        blocks.append(table(rows, ["point", *result.ranges, "frequencies"]))
+        blocks.append(table(rows, ["point", *result.ranges, "frequencies" * any(p.frequencies for p in result.points)]))
     shares = ([f"{(result.regimes.index == i).mean():.1%}", label] for i, label in enumerate(result.regimes.labels))
     return with_notes([*blocks, table(shares, ["area", "stable equilibria"])], result.notes)
 

@@ -22,6 +22,7 @@ from infodemic._views.style import (
     given,
     legend_beside,
     look,
+    time_label,
 )
 
 if TYPE_CHECKING:
@@ -104,7 +105,7 @@ def cycle_figure(result: Cycle, ax: Target = None) -> Figure:
         legend_beside(axes[0])
     found = f"one period, {result.period:.6g}" if result.period else f"no cycle ({result.outcome})"
     axes[0].set_title(f"{result.model}: {found}")
-    axes[-1].set_xlabel("time")
+    axes[-1].set_xlabel(time_label(result.orbit["time"].attrs.get("unit", "")))
     return figure_of(axes[0])
 
 

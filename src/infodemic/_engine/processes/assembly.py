@@ -6,12 +6,11 @@ from functools import reduce
 from itertools import accumulate
 from typing import Any
 
-import numpy as np
-
 from infodemic._engine import coordinates
 from infodemic._engine.elementary import emit_values
 from infodemic._engine.ir import Code, Module, Value
 from infodemic._engine.jit import MachineCode
+from infodemic._engine.layout import integers
 from infodemic._engine.loops import layout
 from infodemic._engine.processes.process import Process, count, forgiving, speed, unit
 from infodemic._engine.switches import Switches
@@ -210,7 +209,3 @@ def returns(code: Code, flags: Iterable[tuple[int, str]] = ()) -> None:
     for bit, test in flags:
         result = code.emit(f"or i64 {result}, {code.emit(f'select i1 {test}, i64 {bit}, i64 0')}")
     code.lines.append(f"ret i64 {result}")
-
-
-def integers(values: Iterable[int]) -> layout.Integers:
-    return np.array(list(values), dtype=np.int64)

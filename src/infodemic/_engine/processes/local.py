@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from infodemic._engine.processes.process import Process, count, unit
-from infodemic._engine.processes.running import changing_parameters, outside_logit, tallied_flows
+from infodemic._engine.processes.running import outside_logit, tallied_flows
 from infodemic._errors import InputError
 from infodemic._model.algebra import apply, evaluate, multiply, rewrite, substitute
 from infodemic._model.calculus import cancel
@@ -49,7 +49,7 @@ class LocalModel:
             k: (self._overall(when, f"event '{k}'"), {n: self._overall(e, f"event '{k}'") for n, e in sets.items()})
             for k, (when, sets) in formulas.events.items()
         }
-        changing = changing_parameters(model)
+        changing = model._changing_parameters
         self.wanted = {name: symbol(name) for name in model.states}
         # The combinations of a joint model are reported in the first layer's units.
         joint = ["_and_".join(each) for each in self.combinations()] if model.joint and len(model.layers) > 1 else []
@@ -75,6 +75,8 @@ class LocalModel:
 
     def _check(self) -> None:
         model = self.model
+        if model.strata and model.strata.off_network:
+            raise InputError(f"model '{model.name}' cannot use the method '{self.method}': {model.strata.off_network}.")
         if not any(part.op == "contacts" for part in walk(model._formulas.flows.values())):
             raise InputError(
                 f"no flow of model '{model.name}' uses contacts(...), so the method '{self.method}' would ignore the "

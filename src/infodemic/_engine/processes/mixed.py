@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._engine.layout import integers
 from infodemic._engine.loops import layout
 from infodemic._engine.loops.jumps import Moves
 from infodemic._engine.loops.layout import Batch, Floats
 from infodemic._engine.loops.mixed import advance
 from infodemic._engine.processes import failures
-from infodemic._engine.processes.assembly import Assembly, integers
+from infodemic._engine.processes.assembly import Assembly
 from infodemic._engine.processes.burst import emit_burst
 from infodemic._engine.processes.process import Process, count, unit
-from infodemic._engine.processes.running import Machine, changing_parameters, outside_logit
+from infodemic._engine.processes.running import Machine, outside_logit
 from infodemic._errors import InputError
 from infodemic._model.algebra import evaluate, multiply
 from infodemic._model.equations import Transition, tally
@@ -32,7 +33,7 @@ class Mixed:
         equations = model._equations
         self.values, self.leap, self.transitions = values, leap, equations.transitions
         variables = {name: equations.rates[name] for name in model.variables}
-        changing, plain = changing_parameters(model), outside_logit(variables, values)
+        changing, plain = model._changing_parameters, outside_logit(variables, values)
         assembly = Assembly(
             Process(list(equations.compartments), variables, equations.events, changing, tallies, plain)
         )
@@ -85,6 +86,11 @@ class Mixed:
         if how == layout.EMPTY:
             part = self.transitions[culprit]
             name = min(part.change, key=lambda compartment: values[count(compartment)])
+            if (taken := -self.machine.model.flows[part.flow].change.get(name, -1)) > 1:
+                return (
+                    f"flow '{part.flow}' takes {taken:g} from {name}, which has fewer. "
+                    f"Make the rate vanish first, as {name} * max({name} - 1, 0) does for pairs."
+                )
             return (
                 f"{name} is empty, but flow '{part.flow}' goes on draining it. "
                 f"Make the rate vanish with {name}: multiply it by {name}, or by ({name} > 0)."

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from infodemic._engine.layout import integers
 from infodemic._engine.loops import layout, network, synchronous
 from infodemic._engine.loops.bins import new_bins
 from infodemic._engine.loops.layout import Batch, Floats, Integers
 from infodemic._engine.loops.nodes import AHEAD, Graphs, Nodes, Rules
 from infodemic._engine.processes import failures, terms
-from infodemic._engine.processes.assembly import Assembly, integers, returns
+from infodemic._engine.processes.assembly import Assembly, returns
 from infodemic._engine.processes.linear import blind_tables, linear_hazards
 from infodemic._engine.processes.local import LocalModel, contacts, is_local
 from infodemic._engine.processes.process import count

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from infodemic._engine import coordinates
+from infodemic._engine.layout import integers
 from infodemic._engine.loops import layout
 from infodemic._engine.loops.drift import ROWS
 from infodemic._engine.loops.layout import Batch, Floats, Plan, Sums
-from infodemic._engine.processes.assembly import Assembly, integers
+from infodemic._engine.processes.assembly import Assembly
 from infodemic._engine.processes.process import Process
 from infodemic._model.algebra import evaluate
 from infodemic._model.equations import tally
@@ -19,11 +20,6 @@ from infodemic._model.model import Model
 NO_SUMS = Sums(0, integers([]), integers([0]), integers([]), np.empty(0))
 # Of the variables and the hazard between jumps: far below the sampling error of any ensemble.
 JUMP_TOLERANCE = 1e-8
-
-
-def changing_parameters(model: Model) -> list[str]:
-    assigned = {name for event in model.events.values() for name in event.set}
-    return [name for name, parameter in model.parameters.items() if parameter.steps or name in assigned]
 
 
 def tallied_flows(model: Model, wanted: Mapping[str, Expr]) -> list[str]:

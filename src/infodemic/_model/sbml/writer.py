@@ -85,9 +85,9 @@ class _Writer:
         for name in *equations.compartments, *map(tally, self.tallied):
             species = _set(target.createSpecies(), Id=ids[name], Compartment=self.home, HasOnlySubstanceUnits=True)
             _set(species, InitialAmount=float(self.values.get(name, 0)), BoundaryCondition=False, Constant=False)
-        assigned = {name for event in model.events.values() for name in event.set}
+        changing = set(model._changing_parameters)
         for name, parameter in model.parameters.items():
-            element = self.add_parameter(ids[name], parameter.value, constant=not (parameter.steps or name in assigned))
+            element = self.add_parameter(ids[name], parameter.value, constant=name not in changing)
             _set(element, Name=_printable(parameter.doc or name))
         for name, variable in model.variables.items():
             _set(self.add_parameter(ids[name], self.values[name]), Name=_printable(variable.doc or name))
