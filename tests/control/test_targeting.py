@@ -105,3 +105,13 @@ def test_the_command(command, tmp_path):
     assert len(set(chosen)) == 30
     assert "30 of 300 nodes are immunised" in command(*common, "--out", tmp_path / "a.svg")[1]
     assert "acquaintance" in (tmp_path / "a.svg").read_text()
+
+
+def test_the_interval_of_the_share_averted_covers_its_expectation():
+    """On an edge, immunising the second node averts all of its infections, and choosing at random averts half."""
+    model = infodemic.load("network-sir").with_values(beta=0.7, gamma=1)
+    settings = {"network": nx.path_graph(2), "budget": 1, "until": 50, "start": {"I": [0]}, "strategies": ["random"]}
+    row = infodemic.target(model, runs=600, rng=1, **settings).outcomes.loc["random", "infections"]
+    assert row["averted_share_low"] < 0.5 < row["averted_share_high"]
+    # About 600 * 0.7 / 1.7 runs have an infection to avert, each by the toss of a coin.
+    assert row["averted_share_high"] - row["averted_share"] == pytest.approx(1.96 * 0.5 / 247**0.5, rel=0.1)

@@ -13,6 +13,7 @@ from sympy.polys.rings import sring
 
 MOST_TERMS = 300
 _MOST_NODES = 400
+_SQUARE_TERMS = 30  # a polynomial this short is also tried as a power, whose factors lack no symbol
 
 
 @lru_cache(maxsize=4096)
@@ -32,6 +33,10 @@ def factors(poly: Any) -> tuple[Any, ...]:
                 quotient, remainder = divmod(poly, candidate)
                 if not remainder:
                     return (candidate, *factors(quotient))
+    if len(poly) <= _SQUARE_TERMS and all(degree > 1 for _, degree in used):
+        parts = [part.monic() for part, count in poly.sqf_list()[1] for _ in range(count)]
+        if len(parts) > 1:
+            return tuple(factor for part in parts for factor in factors(part))
     return (poly.monic(),)
 
 

@@ -22,10 +22,15 @@ def outcome_table(found: Mapping[str, Mapping[str, Array]], source: str, label: 
                 value, averted, share = (summarised(each, source) for each in (values, base - values, shares))
                 if source == "runs":  # a mean of shares would be ruled by the runs that died out early
                     share[0] = averted[0] / base.mean() if base.any() else 0.0 if not values.any() else np.nan
+                if source == "means" and base.any():  # a ratio of means, with its error by the delta method
+                    ratio = averted[0] / base.mean()
+                    share = summarised(ratio + (base - values - ratio * base) / base.mean(), source)
             row = dict(zip(ENDS, value, strict=True))
             for stem, ends in ("averted", averted), ("averted_share", share):
                 row |= dict(zip((stem, f"{stem}_low", f"{stem}_high"), ends, strict=True))
-            rows[name, outcome] = row | ({"averted_error": standard_error(base - values)} if source == "runs" else {})
+            if source in ("runs", "means"):
+                row["averted_error"] = standard_error(base - values)
+            rows[name, outcome] = row
     return pd.DataFrame.from_dict(rows, orient="index", dtype=float).rename_axis([label, "outcome"])
 
 

@@ -13,8 +13,10 @@ def summarised(rows: Array, source: str = "") -> Array:
     """[value, low or high; anything] from [run, anything]. Runs that are NaN are left out.
 
     Of "runs" the value is the mean. Otherwise the first row is the best fit and the rest are draws, if there are any,
-    and the value is the best fit's, or the median of a "posterior".
+    and the value is the best fit's, or the median of a "posterior". Of "means" the interval is that of the mean itself.
     """
+    if source == "means":
+        return rows.mean(axis=0) + np.multiply.outer([0.0, -1.96, 1.96], standard_error(rows))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of a column with no number in it
         drawn = rows if source == "runs" else rows[1:]

@@ -32,6 +32,7 @@ class Targeting:
     """The result of `target`.
 
     `outcomes` and `curves` are those of a Comparison, with a strategy in place of a scenario, and count people.
+    The intervals of `outcomes` are those of the means, and the bands of `curves` hold 95% of the runs.
     `nodes` has each strategy's choice, in order; of a random one, that of the first run. `best` averted most infections
     on average, and `rivals` are those that the runs cannot tell from it.
     """
@@ -108,7 +109,7 @@ def target(
         model=model.name,
         best=best,
         rivals=tuple(name for name, gap in gaps.items() if not gap.mean() > 2 * standard_error(gap)),
-        outcomes=outcome_table(found, "runs", "strategy"),
+        outcomes=outcome_table(found, "means", "strategy"),
         nodes=nodes,
         curves=case_curves(curves, "strategy", times, about),
         notes=(burden.described(), *trial.notes),

@@ -12,6 +12,6 @@ from infodemic._views.targeting_text import headline
 def targeting_figure(result: Targeting, ax: Target = None) -> Figure:
     """The infected under each strategy through time, and then what each averts of each outcome."""
     main = case_panels(ax, result.outcomes, result.curves, {name: name for name in result.nodes})
-    titled(main, f"{headline(result)}; means, and 95% of runs")
+    titled(main, f"{headline(result)}\nbands hold 95% of runs; whiskers are 95% intervals of the means")
     legend_beside(main)
     return figure_of(main)

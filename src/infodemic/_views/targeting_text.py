@@ -22,8 +22,8 @@ def summarise_targeting(result: Targeting) -> str:
         verdict = "No strategy averted any infections."
     lines = [
         verdict,
-        f"The nodes of {result.best}: {listing(result.nodes[result.best])}.",
-        f"Means of {about['runs']} paired random runs to t = {about['until']:g}. In brackets: where 95% of them fell.",
+        f"Chosen by {result.best}: {listing(map(repr, result.nodes[result.best]))}.",
+        f"Means of {about['runs']} paired runs to t = {about['until']:g}. In brackets: their 95% intervals.",
         *result.notes,
     ]
     return "\n\n".join([headline(result), *outcome_blocks(result.outcomes, about), "\n".join(lines)])
