@@ -141,3 +141,9 @@ def test_a_hint_picks_a_clear_match(read, titles, expected):
 def test_a_hint_does_not_break_a_tie(refusal):
     message = refusal("date,male_cases,female_cases\n2020-03-01,1,2\n", hint="cases")
     assert "--column: male_cases, female_cases" in message
+
+
+def test_the_note_on_a_sum_names_the_mainland_and_the_largest_parts(read):
+    parts = [(f"{name},Realm", n, n) for n, name in enumerate(["Aa", "Bb", "Cc", "Dd"], 1)]
+    notes = read(long_table("Province/State,Country/Region", *parts, (",Realm", 500, 700)), region="Realm").notes
+    assert "Summed 5 values of 'Province/State': the rows that leave it blank, 'Dd', 'Cc', 'Bb' and 1 more." in notes

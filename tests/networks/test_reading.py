@@ -1,5 +1,7 @@
 import gzip
 import json
+import re
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -258,3 +260,95 @@ def test_graphml_names_what_might_have_been_the_weight(read):
 def test_graphml_in_other_encodings(read, declared, saved):
     text = "\n".join([f'<?xml version="1.0" encoding="{declared}"?>', *nx.generate_graphml(nx.Graph([("Zo_", "b")]))])
     assert edges(read(text.replace("Zo_", "Zoë").encode(saved))) == {("Zoë", "b", 1)}
+
+
+def test_the_public_surface_of_a_network_is_the_documented_one():
+    manual = (Path(__file__).parents[2] / "docs" / "networks.md").read_text(encoding="utf-8")
+    public = [name for name in dir(infodemic.network("metro:n=50", rng=1)) if not name.startswith("_")]
+    assert [name for name in public if f"`{name}`" not in manual and f"`{name}()`" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Müller, Jörg", "Ann Lee", 'Bo "B" Wu', "NA"],
+        ["@ann", "'@ann", "=1+1", "-1", "'t Hooft"],
+        ["#a", "% b", "//c", "# d", "x{}", "a\n# b"],
+        ["1;2;3", "4;5;6", "7|8 9", "2020-01-01 3"],
+        ["1.0", "2.0", "1", "01"],
+        [" a", "a", "a ", "", "Zoë", "Zoe\u0308"],
+        ["source", "target", "weight"],
+        [0, 1, 2, 1385982020],
+    ],
+    ids=["names", "formulas", "comments", "separators", "numerals", "lookalikes", "titles", "numbers"],
+)
+def test_what_is_written_reads_back_the_same(command, tmp_path, labels):
+    graph = nx.Graph()
+    graph.add_weighted_edges_from(zip(labels, labels[1:], [1.234, 2.125, 1e-7, 1e100, 1 / 3], strict=False))
+    nx.write_graphml(graph, tmp_path / "in.graphml")
+    assert command("network", tmp_path / "in.graphml", "--out", tmp_path / "out.csv")[0] == 0
+    assert nx.utils.graphs_equal(infodemic.network(tmp_path / "out.csv").to_networkx(), graph)
+    table = pd.read_csv(tmp_path / "out.csv", dtype=str, keep_default_na=False)
+    assert list(table) == ["source", "target", "weight"]
+    assert not any(cell.startswith(tuple("=+-@")) for cell in table.to_numpy().flat)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n",
+        "name;Ann Lee;Bo Wu\nBo Wu;0,5;1\nAnn Lee;1;0,5\n",
+        "Who knows whom\n,1,2,3\n1,,1,\n2,1,,1\n3,,1,\nFrom a survey\n",
+        "a b c\na 0 1 1\nb 1 0 0\nc 1 0 0\n",
+        "1 2 3\n1 0 1 1\n2 1 0 0\n3 1 0 0\n",
+        "a,b,c\n0,1,1\n1,0,0\n1,0,0\n",
+        "a,0,1,1\nb,1,0,0\nc,1,0,0\n",
+        pd.DataFrame(1 - np.eye(520)).to_csv(),
+    ],
+    ids=["blank corner", "named corner", "titled", "no corner", "numbered", "above", "beside", "large"],
+)
+def test_labelled_matrices_are_called_matrices(read, content):
+    with pytest.raises(InputError, match=r"adjacency matrix.*source,target,weight"):
+        read(content)
+
+
+def test_matrices_in_workbooks_and_frames(tmp_path):
+    table = nx.to_pandas_adjacency(nx.path_graph("abcd"))
+    table.to_excel(tmp_path / "plain.xlsx")
+    table.to_excel(tmp_path / "moved.xlsx", startrow=2, startcol=1)
+    for source in tmp_path / "plain.xlsx", tmp_path / "moved.xlsx", table, table.reset_index():
+        with pytest.raises(InputError, match="from_pandas_adjacency"):
+            infodemic.network(source)
+    assert infodemic.network(nx.from_pandas_adjacency(table)).edges == 3
+
+
+def test_edge_lists_that_resemble_matrices(read):
+    assert read("1 2 3\n2 3 1\n3 1 2\n", columns="source,target,weight").edges == 3
+    assert read("source,target,weight\n0,1,1\n2,0,1\n1,2,0\n").edges == 2
+    assert infodemic.network(pd.DataFrame([[0, 1], [1, 2]])).edges == 2
+
+
+@pytest.mark.parametrize("header", ["Person A,Person B,room,Hours", "who,whom,room,Hours"])
+def test_the_advice_on_a_left_out_weight_works(command, read, tmp_path, header):
+    content, expected = f"{header}\na,b,hall,2\nb,c,yard,0.5\n", {("a", "b", 2), ("b", "c", 0.5)}
+    note = read(content).notes[-1]
+    assert "To use 'Hours' as the weight, rename that column 'weight'" in note
+    columns = re.search(r"--columns (\S+)", note)[1]
+    assert command("network", tmp_path / "edges.txt", "--columns", columns, "--out", tmp_path / "w.csv")[0] == 0
+    assert edges(infodemic.network(tmp_path / "w.csv")) == edges(read(content.replace("Hours", "weight"))) == expected
+    assert not any("To use" in note for note in read(content, weighted=False).notes)
+
+
+def test_first_nodes_are_quoted_as_in_csv(command, tmp_path):
+    (tmp_path / "g.csv").write_text('source,target\n"Lee, Ann",Bo\nBo,"Cy ""C"", Ng"\n')
+    run = ["simulate", "network-sir", "--method", "network", "--network", tmp_path / "g.csv", "--times", "0,1"]
+    printed = command(*run, "--start", 'I="Lee, Ann", "Cy ""C"", Ng"', "--by", "node", "--json", "--seed", 1)[1]
+    assert json.loads(printed)["by_node"]["I"][0] == [1, 0, 1]
+    code, _, said = command(*run, "--start", 'I="Lee, Ann')
+    assert code == 2 and "double quotes" in said
+
+
+@pytest.mark.parametrize("mark", [",", ";"])
+def test_a_known_header_settles_the_separator(read, mark):
+    text = "source,target,weight\n" + "".join(f"Flat {1000 + n} A,Flat {1001 + n} A,1\n" for n in range(9))
+    assert read(text.replace(",", mark)).edges == 9

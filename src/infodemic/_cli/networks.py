@@ -1,5 +1,6 @@
 """network, and the options by which other commands take one."""
 
+import csv
 import os
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ import infodemic
 from infodemic._cli import options as o
 from infodemic._cli.output import check_out, deliver, progress
 from infodemic._errors import InputError
+from infodemic._storage.tables import TABLES
 
 Networks = Annotated[
     list[str] | None,
@@ -19,7 +21,10 @@ Unweighted = Annotated[bool, Option("--unweighted", help="Give every edge the we
 Correlated = Annotated[bool, Option("--correlated", help="Keep the graph's degree correlations in the mean field.")]
 Start = Annotated[
     list[str] | None,
-    Option(metavar="COMPARTMENT=NODE,NODE", help="A compartment's first nodes; or top:N, or random:N."),
+    Option(
+        metavar="COMPARTMENT=NODE,NODE",
+        help="""A compartment's first nodes; or top:N, or random:N. Quote a label with a comma: 'I="Lee, Ann",Bo'.""",
+    ),
 ]
 
 
@@ -47,7 +52,18 @@ def networks(texts: list[str] | None, directed: bool = False, unweighted: bool =
 def first_nodes(texts: list[str] | None) -> dict[str, Any] | None:
     """What --start says, as the argument `start`."""
     given = o.pairs("--start", texts, "COMPARTMENT=NODE,NODE")
-    return {k: v if v.startswith(("top:", "random:")) else o.names([v]) for k, v in given.items()} or None
+    return {k: v if v.startswith(("top:", "random:")) else _labels(k, v) for k, v in given.items()} or None
+
+
+def _labels(compartment: str, text: str) -> list[str]:
+    try:
+        cells = next(csv.reader([text], skipinitialspace=True, strict=True))
+    except csv.Error:
+        raise InputError(
+            f"--start {compartment}={text}: the nodes are not a row of CSV. Put a label that holds a comma in double "
+            f"""quotes, and double any within it: --start '{compartment}="Lee, Ann",Bo'."""
+        ) from None
+    return [cell.strip() for cell in cells if cell.strip()]
 
 
 def network(
@@ -65,7 +81,9 @@ def network(
     out: o.Out = None,
 ) -> None:
     """Show how a network is read, or generate one. --out writes its edges, or draws its degrees."""
-    from infodemic._views.network_text import network_numbers, notes_on_table, summarise_network
+    from infodemic._data.networks.graph import Network
+    from infodemic._data.networks.saved import write_edges
+    from infodemic._views.network_text import edge_columns, network_numbers, notes_on_table, summarise_network
 
     check_out(out)
     found = infodemic.network(
@@ -81,12 +99,14 @@ def network(
         rng=seed,
     )
 
-    def numbers() -> Any:
-        for note in notes_on_table(found):
-            progress(f"note: {note}")
-        return network_numbers(found)
-
-    deliver(found, summarise_network(found), as_json, out, numbers=numbers)
+    kind = out.suffix.lower() if out else None
+    for note in notes_on_table(found) if kind in TABLES else ():
+        progress(f"note: {note}")
+    if out and kind == ".csv" and isinstance(found, Network):
+        write_edges(out, *edge_columns(found))
+        progress(f"wrote {out}")
+        out = None
+    deliver(found, summarise_network(found), as_json, out, numbers=lambda: network_numbers(found))
 
 
 def register(app: Typer) -> None:

@@ -126,7 +126,10 @@ class Combiner:
         self._check_additive(column, list(groups), grid)
         reporting = ~np.isnan(grid).all(axis=1)
         value = grid[reporting].sum(axis=0) if reporting.any() else grid[0]
-        names = listing((label or "(blank)" for label in groups), 4)
+        # A country's mainland is often the rows with no province, so those lead, and then the largest parts.
+        sizes = dict(zip(groups, np.nansum(grid, axis=1), strict=True))
+        order = sorted(groups, key=lambda label: (label != "", -sizes[label]))
+        names = listing((f"'{label}'" if label else "the rows that leave it blank" for label in order), 4)
         self.notes.append(f"Summed {len(groups)} values of '{title}': {names}.")
         if np.isnan(value).any() or not reporting.all():
             self.notes.append("The sum is missing wherever a part is; parts that are always blank are left out.")

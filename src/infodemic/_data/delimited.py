@@ -4,7 +4,7 @@ import csv
 import gc
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
@@ -20,14 +20,16 @@ _FIRST_ROW = re.compile(r"(?<![^\r\n])[^#\r\n]")
 _EXCEL_DECLARATION = re.compile(r'"?sep=(.)"?(?=[\r\n])', re.IGNORECASE)
 
 
-def split_text(name: str, text: str, separator: str | None, notes: list[str]) -> tuple[list[Row], str]:
-    """The rows that are not empty, and the separator between their cells."""
+def split_text(
+    name: str, text: str, separator: str | None, notes: list[str], is_header: Callable[[list[str]], bool] | None = None
+) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the separator between their cells. A header that is known settles it."""
     if re.match(r'\s*(<[!?a-zA-Z][^,;\t\n]*>|\{\s*"|\[\s*[\[{])', text[:500]):
         raise InputError(f"{name}: this is HTML, XML or JSON, not a table. Save the data as CSV or Excel.")
     if declared := _EXCEL_DECLARATION.match(text):
         separator, text = separator or declared[1], text[declared.end() :]
     if separator is None:
-        separator = _guess_separator(text)
+        separator = (is_header and _header_separator(text, is_header)) or _guess_separator(text)
         if separator != ",":
             notes.append(f"Cells are separated by {_SEPARATORS[separator]}s (--separator overrides this).")
     else:
@@ -48,6 +50,12 @@ def _lines(text: str) -> Iterator[str]:
 
 def _prepared(lines: Iterable[str], separator: str) -> Iterable[str]:
     return (line.strip().replace("\t", " ") + "\n" for line in lines) if separator == " " else lines
+
+
+def _header_separator(text: str, is_header: Callable[[list[str]], bool]) -> str | None:
+    first, _, rest = text[:5000].lstrip().partition("\n")
+    marks = (mark for mark in _SEPARATORS if mark != " " and mark in rest.partition("\n")[0])
+    return next((mark for mark in marks if is_header([cell.strip(' "') for cell in first.split(mark)])), None)
 
 
 def _guess_separator(text: str) -> str:

@@ -142,12 +142,12 @@ def compiled_graphs(
     model = local.model
     distinct = {id(network): network for network in networks.values()}
     size = next(iter(distinct.values())).nodes
-    firsts = dict(zip(distinct, np.cumsum([0, *(len(n.neighbours) for n in distinct.values())]), strict=False))
+    firsts = dict(zip(distinct, np.cumsum([0, *(len(n._neighbours) for n in distinct.values())]), strict=False))
     units = dict.fromkeys(distinct, 1.0)
     weights = [np.empty(0, dtype=np.int64)]
     for key, network in distinct.items() if any(n.weights is not None for n in distinct.values()) else ():
         if network.weights is None:
-            weights.append(np.ones(len(network.neighbours), dtype=np.int64))
+            weights.append(np.ones(len(network._neighbours), dtype=np.int64))
         else:
             units[key] = 2.0 ** (math.ceil(math.log2(network.strengths(incoming=True).max())) - 61)
             weights.append(np.rint(network.weights / units[key]).astype(np.int64))
@@ -155,8 +155,8 @@ def compiled_graphs(
     for row, (name, fraction) in zip(tops, local.top_shares(values), strict=True):
         row[best_connected(networks[model._layer_of[name]], round(fraction * size))] = True
     graphs = Graphs(
-        np.stack([network.offsets + firsts[id(network)] for network in networks.values()]),
-        np.concatenate([network.neighbours for network in distinct.values()]),
+        np.stack([network._offsets + firsts[id(network)] for network in networks.values()]),
+        np.concatenate([network._neighbours for network in distinct.values()]),
         np.concatenate(weights),
         tops,
         *first_states(model, networks, start),

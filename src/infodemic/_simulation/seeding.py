@@ -62,11 +62,11 @@ def first_states(
 def _positions(network: Network, compartment: str, nodes: Any) -> np.ndarray:
     nodes = list(nodes) if isinstance(nodes, Iterable) and not isinstance(nodes, str) else [nodes]
     labels = network.labels.tolist()
-    index = dict(zip(map(str, labels) if network.textual else labels, range(len(labels)), strict=True))
+    index = dict(zip(map(str, labels) if network._textual else labels, range(len(labels)), strict=True))
     positions = []
     for node in nodes:
         try:
-            positions.append(index[str(node) if network.textual else node])
+            positions.append(index[str(node) if network._textual else node])
         except (KeyError, TypeError):
             alike = [label for label in labels if str(label) == str(node)]
             hint = f"It has {alike[0]!r}, of another type." if alike else f"Its labels are such as {labels[0]!r}."

@@ -10,6 +10,7 @@ import xarray as xr
 
 from infodemic._data.networks.degrees import Degrees
 from infodemic._data.networks.graph import Network
+from infodemic._data.networks.saved import TITLES
 from infodemic._views.text import table
 
 if TYPE_CHECKING:
@@ -49,15 +50,17 @@ def summarise_network(network: Network | Degrees) -> str:
 
 
 def network_numbers(network: Network | Degrees) -> xr.Dataset:
-    """A table that reads back as the same network. A node with no edge has a row to itself, of weight 0."""
+    """A table that reads back as the same network."""
     if isinstance(network, Degrees):
         first, *others = ({**network.columns, "P": network.shares}).items()
         return xr.Dataset({name: (first[0], values) for name, values in others}, dict([first]))
+    return xr.Dataset({name: ("edge", values) for name, values in zip(TITLES, edge_columns(network), strict=True)})
+
+
+def edge_columns(network: Network) -> list[np.ndarray]:
+    """Sources, targets and weights. A node with no edge has a row to itself, of weight 0."""
     alone = network.labels[_is_isolated(network)]
-    columns = zip(
-        ("source", "target", "weight"), network.edge_list(), (alone, alone, np.zeros(len(alone))), strict=True
-    )
-    return xr.Dataset({name: ("edge", np.concatenate(parts)) for name, *parts in columns})
+    return list(map(np.concatenate, zip(network.edge_list(), (alone, alone, np.zeros(len(alone))), strict=True)))
 
 
 def notes_on_table(network: Network | Degrees) -> list[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from infodemic._data.cells import Kind
 from infodemic._data.networks.graph import Network, from_pairs
 from infodemic._data.networks.objects import typed_labels
 from infodemic._data.networks.roles import ROLES, Roles
@@ -31,13 +32,13 @@ def _nodes(columns: Columns, roles: Roles, notes: list[str]) -> tuple[np.ndarray
     ends = [columns.values[roles[role]] for role in ("source", "target")]
     for role, values in zip(("source", "target"), ends, strict=True):
         blank = values == "" if values.dtype == object else values % 1 != 0
-        for row in np.flatnonzero(blank)[:1]:
+        for row in () if columns.verbatim else np.flatnonzero(blank)[:1]:
             raise InputError(f"{columns.place(row, roles[role])}: an edge needs two nodes. Fill in or delete the row.")
     codes, labels = pd.factorize(np.concatenate([end if end.dtype == object else end.astype(np.int64) for end in ends]))
     if labels.dtype == object:
         # A spreadsheet or a column with blanks writes whole numbers as 7.0.
         ending = ".0" if all(label.removesuffix(".0").isdecimal() for label in labels) else ""
-        spelled = [composed(label).removesuffix(ending) for label in labels]
+        spelled = labels if columns.verbatim else [composed(label).removesuffix(ending) for label in labels]
         merged, labels = pd.factorize(np.array(spelled, dtype=object))
         codes, labels = merged[codes], typed_labels(labels)
         _note_lookalikes(labels if labels.dtype == object else (), notes)
@@ -66,6 +67,21 @@ def _weights(columns: Columns, column: int, decimal: str | None, notes: list[str
     if zeros := int((weights == 0).sum()):
         notes.append(f"{zeros:,} row{'s have' if zeros > 1 else ' has'} the weight 0, which is no edge.")
     return weights
+
+
+def unused_weight(columns: Columns, roles: Roles) -> list[str]:
+    """How to weigh the edges by the first column of numbers after the nodes, if it was left out."""
+    titles, role_of = columns.table.header, {column: role for role, column in roles.items()}
+    for column in range(max(roles["source"], roles["target"]) + 1, len(titles)) if "weight" not in roles else ():
+        if column not in role_of and columns.table.kind(column) is Kind.NUMBER:
+            role_of[column] = "weight"
+            order = ",".join(role_of.get(n, "_") for n in range(max(role_of) + 1))
+            rename = "rename that column 'weight', or " * columns.titled
+            return [
+                f"To use '{titles[column]}' as the weight, {rename}run `infodemic network FILE --columns {order} "
+                "--out weighted.csv` and give weighted.csv to --network."
+            ]
+    return []
 
 
 def build(
@@ -114,7 +130,7 @@ def build(
     network = from_pairs(
         name, labels, sources, targets, weights if weighted else None, directed=directed, contacts=contacts, notes=notes
     )
-    return replace(network, layers=layers, textual=True)
+    return replace(network, layers=layers, _textual=True)
 
 
 def _layer_position(name: str, layer: str, keys: list[str], titles: tuple[str, ...]) -> int:

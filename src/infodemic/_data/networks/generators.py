@@ -144,7 +144,7 @@ class Generator:
 
     def graph(self, rng: np.random.Generator) -> Network:
         pairs = self._call(self.family.graph, rng if self.seed is None else np.random.default_rng(self.seed))
-        return replace(from_pairs(self.name, np.arange(self.settings["n"] or 0), *pairs), textual=True, notes=())
+        return replace(from_pairs(self.name, np.arange(self.settings["n"] or 0), *pairs), _textual=True, notes=())
 
     def _call(self, function: Callable[..., Pairs], *arguments: object) -> Pairs:
         try:

@@ -26,17 +26,21 @@ def check_size(name: str, nodes: float, edges: float) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """Node i acts on `neighbours[offsets[i]:offsets[i + 1]]`. There are no loops and no repeated edges."""
+    """A graph with no loops and no repeated edges. Node i has the label `labels[i]`.
+
+    `weights` is None if all are 1, and otherwise in the order of `to_scipy().data`.
+    """
 
     name: str
     labels: np.ndarray
-    offsets: np.ndarray
-    neighbours: np.ndarray
-    weights: np.ndarray | None  # None if all are 1
+    # Node i acts on _neighbours[_offsets[i]:_offsets[i + 1]].
+    _offsets: np.ndarray
+    _neighbours: np.ndarray
+    weights: np.ndarray | None
     directed: bool
     notes: tuple[str, ...] = ()
     layers: tuple[str, ...] = ()  # those of a file, if this network merges them
-    textual: bool = False  # the labels were written as text, so 7 and "7" are one node
+    _textual: bool = False  # the labels were written as text, so 7 and "7" are one node
 
     @property
     def nodes(self) -> int:
@@ -44,27 +48,27 @@ class Network:
 
     @property
     def edges(self) -> int:
-        return len(self.neighbours) // (1 if self.directed else 2)
+        return len(self._neighbours) // (1 if self.directed else 2)
 
     @property
     def degrees(self) -> np.ndarray:
         """How many nodes each acts on."""
-        return np.diff(self.offsets)
+        return np.diff(self._offsets)
 
     @property
     def mean_degree(self) -> float:
-        return len(self.neighbours) / self.nodes
+        return len(self._neighbours) / self.nodes
 
     def strengths(self, *, incoming: bool = False) -> np.ndarray:
         """Each node's sum of weights."""
         if incoming and self.directed:
-            return np.bincount(self.neighbours, self.weights, self.nodes).astype(float)
+            return np.bincount(self._neighbours, self.weights, self.nodes).astype(float)
         return self.degrees.astype(float) if self.weights is None else self.to_scipy().sum(axis=1)
 
     def to_scipy(self) -> sparse.csr_array:
         """Entry (i, j) is the weight with which i acts on j."""
-        weights = np.ones(len(self.neighbours)) if self.weights is None else self.weights
-        return sparse.csr_array((weights, self.neighbours, self.offsets), shape=(self.nodes, self.nodes))
+        weights = np.ones(len(self._neighbours)) if self.weights is None else self.weights
+        return sparse.csr_array((weights, self._neighbours, self._offsets), shape=(self.nodes, self.nodes))
 
     def edge_list(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Sources, targets and weights, with each edge once."""
@@ -84,7 +88,7 @@ class Network:
         kinds = {"directed": self.directed, "weighted": self.weights is not None}
         return sizes | kinds | {"layers": list(self.layers), "notes": list(self.notes)}
 
-    def among(self, labels: np.ndarray, places: np.ndarray) -> Network:
+    def _among(self, labels: np.ndarray, places: np.ndarray) -> Network:
         """This network within a larger or reordered set of nodes, where its node i is `places[i]`."""
         edges = self.to_scipy().tocoo()
         matrix = sparse.csr_array((edges.data, (places[edges.row], places[edges.col])), shape=(len(labels),) * 2)
@@ -96,8 +100,8 @@ class Network:
 
 def _rows(matrix: Any) -> dict[str, Any]:
     return {
-        "offsets": matrix.indptr.astype(np.int64),
-        "neighbours": matrix.indices.astype(np.int32, copy=False),
+        "_offsets": matrix.indptr.astype(np.int64),
+        "_neighbours": matrix.indices.astype(np.int32, copy=False),
         "weights": None if (matrix.data == 1).all() else matrix.data.astype(float, copy=False),
     }
 

@@ -30,7 +30,7 @@ def from_graphml(name: str, content: bytes, encoding: str | None, weighted: bool
     if weighted and keys and "weight" not in keys:
         notes.append(f"The edges have {listing(sorted(keys))}, but no 'weight', so each weighs 1.")
     network = from_networkx(name, graph, weighted)
-    return replace(network, labels=typed_labels(network.labels), textual=True, notes=(*notes, *network.notes))
+    return replace(network, labels=typed_labels(network.labels), _textual=True, notes=(*notes, *network.notes))
 
 
 def _declared_encoding(content: bytes) -> str | None:

@@ -9,6 +9,8 @@ import numpy as np
 
 from infodemic._data.cells import Kind, kind_of, quoted, usual_kind
 from infodemic._data.delimited import Row
+from infodemic._data.limits import MAX_COLUMNS
+from infodemic._data.networks.matrices import matrix_error, refuse_matrix
 from infodemic._data.networks.roles import names_columns
 from infodemic._data.table import Table
 from infodemic._errors import InputError
@@ -20,6 +22,7 @@ def tabulate(
     """The table, and whether the file names its columns."""
     if not rows:
         raise InputError(f"{name}: this file has no edges.")
+    refuse_matrix(name, [cells for _, cells in rows[:MAX_COLUMNS]])
     filled = [len(cells) - cells.count("") for _, cells in rows[:1000]]
     usual = Counter(filled).most_common(1)[0][0]
     if usual < 2:
@@ -78,7 +81,7 @@ def _refuse_other_layouts(name: str, body: list[Row], width: int) -> None:
                 "row of its own, all with the same columns; adjacency lists are not read."
             )
     if len(body) == width > 2 and all(cells[n] in ("0", "0.0") for n, (_, cells) in enumerate(body)):
-        raise InputError(f"{name}: this is an adjacency matrix. Save it as a list of edges, or pass it as an array.")
+        raise matrix_error(name)
 
 
 def _first_row(rows: list[Row]) -> int:

@@ -47,9 +47,9 @@ def aligned(networks: Mapping[str, Network]) -> tuple[dict[str, Network], list[s
     first = distinct[0]
     if all(n.labels.dtype == first.labels.dtype and np.array_equal(n.labels, first.labels) for n in distinct[1:]):
         return dict(networks), []
-    as_text = all(n.textual for n in distinct) and any(n.labels.dtype == object for n in distinct)
+    as_text = all(n._textual for n in distinct) and any(n.labels.dtype == object for n in distinct)
     parts = [n.labels.astype(str).astype(object) if as_text else n.labels for n in distinct]
-    codes, labels = pd.factorize(np.concatenate(parts), sort=not as_text and all(n.textual for n in distinct))
+    codes, labels = pd.factorize(np.concatenate(parts), sort=not as_text and all(n._textual for n in distinct))
     labels = label_array(labels.tolist())
     places = dict(zip(map(id, distinct), np.split(codes, np.cumsum(list(map(len, parts)))[:-1]), strict=True))
     for network in distinct[1:]:
@@ -58,8 +58,8 @@ def aligned(networks: Mapping[str, Network]) -> tuple[dict[str, Network], list[s
                 f"the layers share no node: {first.name} has labels such as {first.labels[:1].tolist()[0]!r}, and "
                 f"{network.name} such as {network.labels[:1].tolist()[0]!r}. Label each person alike in every layer."
             )
-    textual = all(n.textual for n in distinct)
-    moved = {id(n): replace(n.among(labels, places[id(n)]), textual=textual) for n in distinct}
+    textual = all(n._textual for n in distinct)
+    moved = {id(n): replace(n._among(labels, places[id(n)]), _textual=textual) for n in distinct}
     notes = [
         f"{len(labels) - network.nodes:,} of the {len(labels):,} nodes are not in the network of the layer '{layer}', "
         "and have no contacts there."

@@ -149,4 +149,6 @@ def _from_columns(
     else:
         roles = given_roles(name, columns, titles)
     settings = {"layer": layer, "names": names, "directed": directed, "weighted": weighted, "decimal": decimal}
-    return edge_list.build(found, roles, notes, **settings)  # type: ignore[arg-type]
+    built = edge_list.build(found, roles, notes, **settings)  # type: ignore[arg-type]
+    advice = edge_list.unused_weight(found, roles) if weighted and columns is None else []
+    return replace(built, notes=(*built.notes, *advice))

@@ -14,6 +14,9 @@ from infodemic._data.containers import is_parquet, is_workbook
 from infodemic._data.decoding import decode
 from infodemic._data.delimited import split_text
 from infodemic._data.networks.header import tabulate
+from infodemic._data.networks.matrices import refuse_matrix_frame
+from infodemic._data.networks.roles import names_columns
+from infodemic._data.networks.saved import saved_table
 from infodemic._data.networks.spaces import check_spaces
 from infodemic._data.numbers import parse_numbers
 from infodemic._data.table import Table, frame_table, refuse_options
@@ -22,6 +25,7 @@ from infodemic._errors import InputError
 
 _LARGE = 1_000_000  # bytes from which a table of plain numbers is left to pandas
 _HEAD = 20_000
+_WIDE = 100  # columns from which a large table may be a matrix, which its start does not show
 _COMMENT = re.compile(r"^[ \t]*+(?:[#%]|//).*", re.MULTILINE)
 _SPACED_COMMENT = re.compile(r"^[ \t]*+(?:[#%]++|//)(?:[ \t].*|$)", re.MULTILINE)
 _ATTRIBUTES = re.compile(r"\{(?:'weight': ?([^,{}]+))?\}")  # as networkx.write_edgelist leaves them
@@ -34,6 +38,7 @@ class Columns:
     table: Table
     values: Sequence[np.ndarray]
     titled: bool
+    verbatim: bool = False  # the labels need no tidying
 
     def place(self, row: int, column: int) -> str:
         if row < len(self.table.lines):
@@ -52,6 +57,7 @@ def _whole(table: Table, titled: bool) -> Columns:
 
 
 def frame_columns(name: str, frame: Any) -> Columns:
+    refuse_matrix_frame(name, frame)
     return _whole(frame_table(name, frame.reset_index(drop=True).rename(columns=str)), titled=True)
 
 
@@ -69,6 +75,8 @@ def file_columns(
 
 
 def _text_columns(name: str, text: str, header: bool | None, separator: str | None, notes: list[str]) -> Columns:
+    if header is not False and separator in (None, ",") and (saved := saved_table(name, text)):
+        return Columns(saved, list(saved.cells.T), titled=True, verbatim=True)
     if re.match(r"\s*(%%MatrixMarket|\*vertices|\*network|graph\s*\[|(strict )?(di)?graph\b.*\{)", text[:200], re.I):
         raise InputError(f"{name}: this is Matrix Market, Pajek, GML or DOT. Save it as an edge list or GraphML.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -80,7 +88,7 @@ def _text_columns(name: str, text: str, header: bool | None, separator: str | No
     if comments:
         notes.append(f"Skipped {len(comments):,} line{'s' * (len(comments) > 1)} of comment.")
     text = _ATTRIBUTES.sub(lambda match: match[1] or "1", comment.sub("", text))
-    rows, mark = split_text(name, text, separator, notes)
+    rows, mark = split_text(name, text, separator, notes, names_columns)
     if separator is None and mark != " ":
         check_spaces(name, text, mark, notes)
     return _whole(*tabulate(name, rows, mark, header, comments[:50], notes))
@@ -96,6 +104,8 @@ def _plain_numbers(
     try:
         start = _text_columns(name, head.decode(), header, separator, found)
     except InputError:  # perhaps only because the rest is missing
+        return None
+    if len(start.values) > _WIDE:
         return None
     skipped, mark = int(start.table.lines[0]) - 1, start.table.separator or ","
     body = content[sum(map(len, head.splitlines(keepends=True)[:skipped])) :]
