@@ -103,7 +103,7 @@ def test_a_varying_parameter_finds_a_step():
 
 
 def test_weekday_effects_are_found_on_the_right_days():
-    effects = {"Mon": 0.7, "Tue": 1.5, "Wed": 1.2, "Thu": 1.1, "Fri": 1.3, "Sat": 1.2, "Sun": 0.0}
+    effects = {"Mon": 0.7, "Tue": 1.5, "Wed": 1.2, "Thu": 1.1, "Fri": 1.3, "Sat": 1.0, "Sun": 0.2}
     dates = dated(DAYS, "2021-03-03")
     counts = decays(0.02) * [effects[name[:3]] for name in pd.DatetimeIndex(dates).day_name()]
     result = fit(DECAY, {"gone": Series(dates, counts)})

@@ -2,6 +2,7 @@ import html
 import re
 import time
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import infodemic
 from infodemic import Model
 from infodemic._studies import model_report
 from infodemic._studies.attempts import Attempts
+from infodemic._studies.evidence import misinformation_is_assumed
 from infodemic._studies.report_defaults import telling_length
 
 SIS = {
@@ -157,3 +159,50 @@ def test_a_model_that_misses_the_data_says_so_before_its_findings(tmp_path):
     fit = infodemic.fit(model, data={"x": data}, noise={"x": "normal"}, starts=2, rng=1)
     said = sections(infodemic.report(fit, out=tmp_path / "page.html"))["findings"]
     assert said.startswith("Findings The model misses some structure in x")
+
+
+def test_misinformation_that_is_only_assumed_is_no_finding(demo, tmp_path):
+    cases = demo[0].curves["cases"].set_index("date")["observed"]
+    model = demo[0].model.with_values(beta=0.2)
+    fit = infodemic.fit(model, data={"cases": cases}, estimate=["beta", "I"], population=5e6, starts=2, rng=1)
+    page = sections(infodemic.report(fit, out=tmp_path / "page.html"))
+    assert "no misinformation" not in page["findings"] and "a fifth lower" in page["findings"]
+    assert "an illustration of assumed values" in page["scenarios"]
+    assert "illustration of assumed" not in sections(demo[1] / "report.html")["scenarios"]
+
+
+ONE_LAYER = Model(
+    parameters={"b": 0.3, "g": 0.1, "talk": 0.2, "risk": 2},
+    compartments={"S": 0.9, "M": 0.09, "I": 0.01, "R": 0},
+    flows={
+        "misinforming": "S -> M : talk * S * M",
+        "infection": "S -> I : b * S * I",
+        "careless": "M -> I : risk * b * M * I",
+        "recovery": "I -> R : g * I",
+    },
+    observables={"cases": "new(infection) + new(careless)", "converts": "new(misinforming)"},
+    contagions={
+        "disease": {"infected": ["I"], "new": ["infection", "careless"]},
+        "misinformation": {"infected": ["M"], "new": ["misinforming"]},
+    },
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "series", "estimated", "assumed"),
+    [
+        ("coupled-seirs", "cases", "beta gamma I population", True),
+        ("coupled-seirs", "I", "beta", True),
+        ("coupled-seirs", "cases misinformation", "beta", False),
+        *(("coupled-seirs", "cases", name, False) for name in ("effect", "spread", "alarm", "debunking", "M")),
+        ("one layer", "cases", "b g I", True),
+        ("one layer", "cases converts", "b", False),
+        *(("one layer", "cases", name, False) for name in ("talk", "risk", "M")),
+    ],
+)
+def test_what_counts_as_evidence_of_misinformation(demo, model, series, estimated, assumed):
+    model = ONE_LAYER if model == "one layer" else infodemic.load(model)
+    fit = replace(
+        demo[0], model=model, curves=dict.fromkeys(series.split()), estimates=dict.fromkeys(estimated.split())
+    )
+    assert misinformation_is_assumed(fit) == assumed

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import infodemic
 from infodemic._cli import options as o
@@ -13,6 +13,9 @@ from infodemic._cli.cluster import Cluster, tell_of_resuming
 from infodemic._cli.output import print_json, progress
 from infodemic._errors import InputError
 
+Subject = Annotated[
+    str, Argument(metavar="MODEL", help="A built-in name, a model file, a study file or a fit's folder.")
+]
 Weeks = Annotated[int, Option(metavar="N", help="How many weeks ahead.")]
 Regions = Annotated[
     list[str] | None,
@@ -46,6 +49,7 @@ def _population(texts: list[str] | None) -> float | dict[str, float] | None:
 def _run(
     function: Callable[..., Any], model: str, settings: list[str] | None, seed: int | None, as_json: bool, **given: Any
 ) -> None:
+    from infodemic._studies.regions import stands_for_a_fit
     from infodemic._views.forecast_text import summarise_forecast
 
     levels = o.number_list("--levels", given["levels"]) or []
@@ -55,7 +59,9 @@ def _run(
         "population": _population(given["population"]),
         "levels": levels[0] if len(levels) == 1 else levels,
     }
-    result = function(s.model_or_study(model, settings), rng=seed, **given)
+    if (fitted := stands_for_a_fit(model, given["data"])) and settings:
+        raise InputError(f"--set cannot change a fit. Forecast from {Path(model, 'fitted-model.toml')}, with --data.")
+    result = function(model if fitted else s.model_or_study(model, settings), rng=seed, **given)
     if as_json:
         print_json(result.to_dict())
     else:
@@ -66,7 +72,7 @@ def _run(
 
 @s.reads_series
 def forecast(
-    model: s.ModelOrStudy, data: s.Data = None, weeks: Weeks = 4, from_: s.From = None, to: s.To = None,
+    model: Subject, data: s.Data = None, weeks: Weeks = 4, from_: s.From = None, to: s.To = None,
     region: Regions = None, population: Populations = None, target: Target = None, estimate: s.Estimate = None,
     varying: Drifting = None, settings: o.Settings = None, levels: Levels = "23", seed: o.Seed = None,
     workers: o.Workers = None, as_json: o.Json = False, out: Files = None,
@@ -77,7 +83,7 @@ def forecast(
 
 @s.reads_series
 def backtest(
-    model: s.ModelOrStudy, from_: FirstOrigin, to: LastOrigin = None, data: s.Data = None, weeks: Weeks = 4,
+    model: Subject, from_: FirstOrigin, to: LastOrigin = None, data: s.Data = None, weeks: Weeks = 4,
     region: Regions = None, population: Populations = None, target: Target = None, estimate: s.Estimate = None,
     varying: Drifting = None, settings: o.Settings = None, levels: Levels = "23", seed: o.Seed = None,
     workers: o.Workers = None, executor: Cluster = None, as_json: o.Json = False, out: Files = None,

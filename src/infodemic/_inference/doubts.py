@@ -13,6 +13,7 @@ from infodemic._inference.uncertainty.intervals import Intervals
 from infodemic._inference.unknowns import Unknowns
 
 _CHI_SQUARED_95 = 3.84
+_LARGE_ERROR = 0.4
 
 
 def notes_on(problem: Problem, best: Solution, spread: Intervals) -> Iterator[str]:
@@ -58,11 +59,22 @@ def doubts_about_estimates(unknowns: Unknowns, optima: Sequence[Solution], sprea
             yield f"a second optimum fits about as well, outside the intervals: {there}."
 
 
-def doubts_about_curves(curves: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+def doubts_about_curves(curves: Mapping[str, pd.DataFrame], errors: Mapping[str, float]) -> Iterator[str]:
     for name, curve in curves.items():
         observed = curve["observed"].to_numpy()
         if np.abs(curve["fitted"] - observed).sum() > 1.05 * np.abs(observed - np.median(observed)).sum() > 0:
             yield f"the model follows '{name}' worse than a constant would. Look at the figure before using this fit."
+        elif errors[name] ** 2 - _counting_error(curve) ** 2 > _LARGE_ERROR**2:
+            yield (
+                f"the relative error in '{name}' is {errors[name]:.0%}, which is very large. Look at the figure: if "
+                "reports are erratic, fit weekly sums; if the trend is missed, try --varying or a shorter span."
+            )
+
+
+def _counting_error(curve: pd.DataFrame) -> float:
+    """The relative error that Poisson counts would have about a perfect model, which is large if they are small."""
+    counts = curve["observed"][curve["since"] < curve["time"]].to_numpy()
+    return float(np.sqrt(np.abs(counts).sum()) / np.linalg.norm(counts)) if counts.any() and counts.max() >= 1 else 0.0
 
 
 def doubts_about_chains(diagnostics: pd.DataFrame) -> Iterator[str]:

@@ -33,7 +33,7 @@ def pose(study: Study, data: Mapping[str, Series]) -> tuple[Problem, Clock]:
     model, population = with_population(study.model, study.population)
     noise = {name: source.noise for name, source in study.data.items()}
     in_people = population is not None or POPULATION in estimate
-    observed, clock = observe(model, data, noise, (study.from_, study.to), in_people=in_people)
+    observed, clock = observe(model, data, noise, (study.from_, study.to), in_people=in_people, pool_zeros=True)
     if population is None and POPULATION in estimate:
         population = 2 * max(one.value.sum() if one.is_count else one.value.max() for one in observed)
     varying = {name: study.level_times(name, observed, clock) for name in study.varying or ()}
@@ -68,7 +68,8 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
         rows = unknowns.levels(name)
         varying[name] = _intervals_table(clock, np.array([unknowns.items[i].time for i in rows]), ranges[:, rows])
     derived = Derived(problem, bands.rows)
-    doubts = (*doubts_about_estimates(unknowns, optima, spread), *doubts_about_curves(curves))
+    errors = {name: _relative_error(curve) for name, curve in curves.items()}
+    doubts = (*doubts_about_estimates(unknowns, optima, spread), *doubts_about_curves(curves, errors))
     doubts += tuple(doubts_about_chains(posterior.diagnostics)) if posterior else ()
     for doubt in doubts:
         warn(doubt)
@@ -79,7 +80,7 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
         varying=varying,
         curves=curves,
         noise={one.name: {"kind": noise.name, **noise.settings} for one, noise, _ in series},
-        relative_error={name: _relative_error(curve) for name, curve in curves.items()},
+        relative_error=errors,
         log_likelihood=log_likelihood,
         aic=2 * (spread.freedom + sum(noise.freedom for noise in best.noises) - log_likelihood),
         converged=best.converged,

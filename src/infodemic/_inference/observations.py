@@ -66,8 +66,9 @@ def observe(
     window: tuple[Any, Any],
     *,
     in_people: bool,
+    pool_zeros: bool = False,
 ) -> tuple[list[Observed], Clock]:
-    """`in_people` says that a population is given or estimated."""
+    """`in_people` says that a population is given or estimated. `pool_zeros` is that of `periods_of`."""
     dated = {name: series.time.dtype.kind == "M" for name, series in data.items()}
     if len(set(dated.values())) > 1:
         with_dates, without = (next(name for name in dated if dated[name] == flag) for flag in (True, False))
@@ -79,7 +80,9 @@ def observe(
     exprs = {k: measured(model, k, in_people=in_people and np.nanmax(s.value, initial=0) > 1) for k, s in data.items()}
     tallies = set(map(tally, model.flows))
     counts = {name: not tallies.isdisjoint(names_in(expr)) for name, expr in exprs.items()}
-    periods = {name: periods_of(name, series, first, last, counts=counts[name]) for name, series in data.items()}
+    periods = {
+        k: periods_of(k, series, first, last, counts=counts[k], pool_zeros=pool_zeros) for k, series in data.items()
+    }
     clock = Clock()
     if all(dated.values()):
         clock = Clock(min(part.opening for part in periods.values()), seconds_in(model.time_unit))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from infodemic._data import Series
 from infodemic._errors import InputError
+from infodemic._inference.silences import silences
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,11 @@ def lost_totals(totals: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.asarray((totals == 0) & (np.fmax.accumulate(totals) > 0))
 
 
-def periods_of(name: str, series: Series, first: Any, last: Any, *, counts: bool) -> Periods:
-    """`counts` says that the observable measures what happened since the previous observation."""
+def periods_of(name: str, series: Series, first: Any, last: Any, *, counts: bool, pool_zeros: bool) -> Periods:
+    """`counts` says that the observable measures what happened since the previous observation.
+
+    With `pool_zeros`, a zero that stands for no report joins the next count.
+    """
     notes: list[str] = []
     time, value = series.time, series.value.copy()
     if series.cumulative and (lost := lost_totals(value)).any():
@@ -54,19 +58,41 @@ def periods_of(name: str, series: Series, first: Any, last: Any, *, counts: bool
         notes.append("The values are regularly spaced among blanks, so each counts all since the one before.")
     used = chosen[rows]
     until = time[rows][used]
-    since = np.append(time[rows[0]] - gap, time[rows][:-1])[used]
+    since = np.append(time[rows[0]] - gap, time[rows][:-1])
     opening = until[0] - gap
     if not counts:
         return Periods(until, until, value[chosen], opening, tuple(notes))
-    amount = np.diff(value[rows], prepend=np.nan)[used] if series.cumulative else value[chosen]
+    amount = np.diff(value[rows], prepend=np.nan) if series.cumulative else value[rows]
     if series.cumulative:
         notes.append("The running totals are fitted as their differences.")
+    if pool_zeros:
+        # Rows before the window tell how far back its first report reaches. Those after it stay unseen.
+        notes += _pool_silences(since, amount[: np.flatnonzero(used)[-1] + 1], used)
+    since, amount = since[used], amount[used]
     known = ~np.isnan(amount) & (since >= opening - gap / 8)
     opening = min(opening, since[known][0]) if known.any() else opening
     since, until, amount, corrections = _absorb_corrections(since[known], until[known], amount[known])
     if corrections:
         notes.append(f"{corrections} negative counts are corrections, and are pooled with the counts before them.")
     return Periods(since, until, amount, opening, tuple(notes))
+
+
+def _pool_silences(since: NDArray[Any], amount: NDArray[np.float64], used: NDArray[np.bool_]) -> list[str]:
+    """Blank each silence in place, and stretch the report after it. Gives the notes."""
+    pooled, left_out, opening = 0, 0, int(used.argmax())
+    for start, end in silences(amount):
+        amount[start:end], count = np.nan, int(used[start:end].sum())
+        if followed := end < len(amount) and amount[end] > 0:
+            since[end] = since[start]
+        if followed and start >= opening:
+            pooled += count
+        else:
+            left_out += count + bool(followed and used[end])
+    told = {
+        "Zeros amid large counts are taken as days without a report, and pooled with the next report": pooled,
+        "Values are left out where days without a report reach beyond the data used": left_out,
+    }
+    return [f"{text} ({count} in all)." for text, count in told.items() if count]
 
 
 def _absorb_corrections(

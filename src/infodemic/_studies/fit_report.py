@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from infodemic._control.scenarios.comparison import compare
+from infodemic._control.scenarios.counterfactual import CAUTION
 from infodemic._control.scenarios.result import Comparison
 from infodemic._data.series import plain_times
-from infodemic._errors import InputError
 from infodemic._inference.forecasting.results import Forecast
 from infodemic._inference.result import Fit
 from infodemic._inference.study import Source
 from infodemic._studies.attempts import ASKED_SECONDS, Attempts
+from infodemic._studies.evidence import misinformation_is_assumed
+from infodemic._studies.forecast import forecast
 from infodemic._studies.report_defaults import usual_scenarios
 from infodemic._studies.study_file import study_text
 from infodemic._version import __version__
@@ -25,6 +27,10 @@ from infodemic._views.page import Block, code, findings, notes, page, paragraph,
 from infodemic._views.scenario_blocks import scenario_blocks, scenario_findings
 
 SECONDS = 4.0  # for each computation beyond the fit
+_ILLUSTRATION = (
+    "Nothing about misinformation was observed or estimated in this fit. The scenario 'no misinformation' is an "
+    "illustration of assumed values, not a finding, and its intervals leave out all doubt about those values."
+)
 
 
 def fit_page(fit: Fit, title: str = "", *, scenarios: Any = None, until: Any = None) -> str:
@@ -34,18 +40,22 @@ def fit_page(fit: Fit, title: str = "", *, scenarios: Any = None, until: Any = N
     compared = trials.run(lambda: compare_for_report(fit, scenarios, until), asked=asked)
     trials.said[:] = [said for said in trials.said if not said.startswith("the fit warned")]  # they head the page
     trials.said += ["Give infodemic report --scenario to try your own."] * (scenarios is None)
-    outlook = Attempts(SECONDS, "infodemic forecast study.toml")
-    ahead = outlook.run(lambda: _forecast(fit))
+    assumed = _assumed_scenarios(fit, compared) if compared else []
+    outlook = Attempts(SECONDS, "infodemic forecast")
+    ahead = outlook.run(lambda: forecast(fit, workers=1))
     sections = {
         "Findings": [
             *map(warning, doubts(fit)),
-            *_guarded(lambda: [findings(_told(fit, ahead, compared))]),
+            *_guarded(lambda: [findings(_told(fit, ahead, compared, assumed))]),
             *notes(["In brackets are 95% intervals, which assume that the model is right. See the caveats."]),
         ],
         "Data and model": _guarded(lambda: fit_blocks.data_blocks(fit)),
         "Reproduction number": _guarded(lambda: fit_blocks.reproduction_blocks(fit)),
         "Forecast": outlook.section(_guarded(lambda: fit_blocks.forecast_blocks(ahead)) if ahead else None),
-        "Scenarios": trials.section(_guarded(lambda: scenario_blocks(compared)) if compared else None),
+        "Scenarios": [
+            *[warning(_ILLUSTRATION)] * bool(assumed),
+            *trials.section(_guarded(lambda: scenario_blocks(compared)) if compared else None),
+        ],
         "Estimates": _guarded(lambda: fit_blocks.estimate_blocks(fit)),
         "Diagnostics": _guarded(lambda: fit_blocks.diagnostic_blocks(fit)),
         "Caveats": fit_blocks.caveat_blocks(fit),
@@ -60,29 +70,22 @@ def compare_for_report(fit: Fit, scenarios: Any = None, until: Any = None) -> Co
     return compare(fit, scenarios, until=until, rng=fit._study.seed, workers=1)
 
 
-def _told(fit: Fit, ahead: Forecast | None, compared: Comparison | None) -> Iterator[str]:
+def _assumed_scenarios(fit: Fit, compared: Comparison) -> list[str]:
+    names = [name for name, text in compared.scenarios.items() if text.startswith(CAUTION)]
+    return names if names and misinformation_is_assumed(fit) else []
+
+
+def _told(fit: Fit, ahead: Forecast | None, compared: Comparison | None, assumed: list[str]) -> Iterator[str]:
     yield from fit_findings(fit)
     yield from [forecast_finding(ahead)] if ahead else []
-    yield from scenario_findings(compared) if compared else []
+    if compared:
+        kept = {name: text for name, text in compared.scenarios.items() if name not in assumed}
+        yield from scenario_findings(replace(compared, scenarios=kept))
 
 
 def _guarded(blocks: Callable[[], list[Block]]) -> list[Block]:
     attempts = Attempts(ASKED_SECONDS, "infodemic.plot")
     return attempts.section(attempts.run(blocks, "Not shown"))
-
-
-def _forecast(fit: Fit) -> Forecast:
-    """As the fit's study file would give it."""
-    from infodemic._studies.forecast import forecast  # it imports the fit, which writes this report
-
-    if fit.origin is None and not fit.model.time_unit:
-        raise InputError("a forecast is by weeks, and neither dates nor the model's time_unit say how long one is.")
-    study = fit._study
-    data = {name: {"source": source.read(name), "noise": source.noise} for name, source in study.data.items()}
-    settings = {name: getattr(study, name) for name in ("from_", "to", "estimate", "varying")}
-    return forecast(
-        study.model, data=data, population=study.population or fit.population, rng=study.seed, workers=1, **settings
-    )
 
 
 def _span(fit: Fit, names: list[str]) -> str:

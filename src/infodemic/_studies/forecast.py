@@ -17,6 +17,7 @@ from infodemic._inference.forecasting.evaluation import by_region, ratio, score_
 from infodemic._inference.forecasting.reports import SATURDAY, WEEK
 from infodemic._inference.forecasting.results import Backtest, Forecast, hub_table, weeks_seen
 from infodemic._inference.forecasting.scores import HUB_LEVELS, LEAST_ORIGINS, wis
+from infodemic._inference.result import Fit
 from infodemic._storage.tables import TABLES, check_file
 from infodemic._studies.passes import Pass, run_passes, settings_of
 from infodemic._studies.regions import Region, read_regions
@@ -30,7 +31,7 @@ Out = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
 
 def forecast(
-    model: ModelLike,
+    model: ModelLike | Fit,
     *,
     data: Mapping[str, Any] | None = None,
     weeks: int = 4,
@@ -48,8 +49,9 @@ def forecast(
 ) -> Forecast:
     """Quantiles of the `target` series in each of the next `weeks`, from the data between `from_` and `to`.
 
-    `data` is as in `fit`, and `model` may be a study file. For several regions, `population` maps each to its own,
-    and "{region}" in a path stands for each. `levels` is 23 or 7, for the hubs' sets, or the levels themselves.
+    `data` is as in `fit`. `model` may be a study file, or a `Fit` or its folder, whose data and settings are used.
+    For several regions, `population` maps each to its own, and "{region}" in a path stands for each.
+    `levels` is 23 or 7, for the hubs' sets, or the levels themselves.
     `out` is one or more files: tables or a fan chart, by extension.
     """
     chosen, files = _levels(levels), _files(out)
@@ -62,7 +64,7 @@ def forecast(
 
 
 def backtest(
-    model: ModelLike,
+    model: ModelLike | Fit,
     *,
     data: Mapping[str, Any] | None = None,
     from_: Any,
@@ -103,7 +105,7 @@ def backtest(
         return _delivered(result, files)
 
 
-def _seed(model: ModelLike, rng: Any, files: Sequence[Path]) -> int | None:
+def _seed(model: ModelLike | Fit, rng: Any, files: Sequence[Path]) -> int | None:
     """A backtest that was given no seed resumes with the one that it drew."""
     if rng is not None or not files or not (saved := saved_settings(files[0])):
         return None if rng is None else seed_of(rng)
@@ -205,7 +207,9 @@ def _notes(one: Pass) -> Iterator[str]:
     for oddity, days in one.outlooks[-1].oddities.items():
         latest = source.calendar.spell(days[-1])
         yield f"{source.target.name}: Allowed for {oddity} in {len(days)} of the weeks, the last ending {latest}."
-    yield f"Learnt: {listing(source.estimate) or 'the state'}. Drifting: {listing(source.varying) or 'nothing'}."
+    learnt = [f"the initial {name}" if name in source.states else name for name in source.estimate]
+    drifting = f"lets {listing(source.varying)} change" if source.varying else "lets no parameter change"
+    yield f"The forecast estimates {listing(learnt) or 'the current state'} from the data, and {drifting} over time."
 
 
 def _doubts(one: Pass) -> Iterator[str]:

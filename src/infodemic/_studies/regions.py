@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from infodemic._catalog import models
 from infodemic._data import Series
 from infodemic._data.regions import region_columns
 from infodemic._data.table import frame_table, read_table
 from infodemic._errors import InfodemicError, InputError, listing, suggestion
 from infodemic._inference.forecasting.reports import Calendar
 from infodemic._inference.observations import measured
+from infodemic._inference.result import Fit
+from infodemic._inference.stored import holds_fit, read_fit
 from infodemic._inference.study import Source, Study
 from infodemic._model.equations import tally
 from infodemic._model.expression import names_in
@@ -60,7 +63,39 @@ def naming(region: str | None) -> Iterator[None]:
         raise (type(error)(f"{region}: {error}") if region else error) from None
 
 
+def stands_for_a_fit(model: Any, data: Any) -> bool:
+    """A fit's folder may be named after a built-in model. With data beside it, the name means the model."""
+    if not isinstance(model, str | os.PathLike):
+        return isinstance(model, Fit)
+    return holds_fit(Path(model)) and not (data and model in [entry["name"] for entry in models()])
+
+
+def _regions_of_fit(fit: Fit, given: Mapping[str, Any], region: Any, population: Any, target: Any) -> list[Region]:
+    """As its study file would give them, but from the data kept in the fit. What is given overrides."""
+    if fit.origin is None and not fit.model.time_unit:
+        raise InputError("a forecast is by weeks, and neither dates nor the model's time_unit say how long one is.")
+    study = fit._study
+    own = {
+        "estimate": study.estimate,
+        "varying": study.varying,
+        "from": study.from_,
+        "to": study.to,
+        "seed": study.seed,
+    }
+    settings = own | {key: value for key, value in given.items() if value is not None}
+    people = (study.population or fit.population) if population is None else population
+    if "data" in settings:  # new data are given to go beyond the fit's last day
+        return read_regions(study.model, settings | {"to": given.get("to")}, region, people, target)
+    if region is not None:
+        raise InputError("--region cannot change the data kept in a fit. Give --data too, or the fit's study.toml.")
+    data = {name: {"source": source.read(name), "noise": source.noise} for name, source in study.data.items()}
+    (one,) = read_regions(study.model, settings | {"data": data}, None, people, target)
+    return [replace(one, name=study.data[next(iter(one.data))].options.get("region", one.name))]
+
+
 def read_regions(model: Any, given: Mapping[str, Any], region: Any, population: Any, target: Any) -> list[Region]:
+    if stands_for_a_fit(model, given["data"]):
+        return _regions_of_fit(model if isinstance(model, Fit) else read_fit(model), given, region, population, target)
     names = _region_names(region)
     if isinstance(population, Mapping) and set(population) != set(names):
         raise InputError(

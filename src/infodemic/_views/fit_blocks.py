@@ -8,7 +8,7 @@ from infodemic._inference.result import Fit
 from infodemic._views.findings import share_covered
 from infodemic._views.fit_figure import data_figure, estimates_figure
 from infodemic._views.fit_profiles import profile_figure
-from infodemic._views.fit_text import estimate_label
+from infodemic._views.fit_text import estimate_label, unknowns_counted
 from infodemic._views.forecast_figure import forecast_figure
 from infodemic._views.page import Block, image, notes, paragraph, table, warning
 from infodemic._views.text import amount
@@ -86,8 +86,9 @@ def diagnostic_blocks(fit: Fit) -> list[Block]:
         for name, curve in fit.curves.items()
     ]
     search = "converged" if fit.converged else "did not converge"
+    aic = f"{fit.aic:.2f}, which counts {unknowns_counted(fit)}"
     blocks = [
-        paragraph(f"The search {search}. The log-likelihood is {fit.log_likelihood:.2f}, and the AIC {fit.aic:.2f}."),
+        paragraph(f"The search {search}. The log-likelihood is {fit.log_likelihood:.2f}, and the AIC {aic}."),
         table(["Series", "Values", "Noise", "Relative error", "In the 95% band", "Residuals' correlation"], rows),
     ]
     if (chains := fit.diagnostics) is not None:

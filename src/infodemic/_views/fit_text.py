@@ -46,10 +46,18 @@ def summarise_fit(fit: Fit, truth: Mapping[str, float] | None = None) -> str:
         blocks.append(f"posterior: the largest R-hat is {worst}, and the smallest effective sample size (ESS) {least}")
     series = [[k, len(v), fit.noise[k]["kind"], f"{fit.relative_error[k]:.2%}"] for k, v in fit.curves.items()]
     blocks.append(table(series, ["series", "values", "noise", "relative error"]))
-    blocks.append(
-        f"log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}" + "; NOT CONVERGED" * (not fit.converged)
-    )
+    scores = f"log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.2f}, which counts {unknowns_counted(fit)}"
+    blocks.append(scores + "; NOT CONVERGED" * (not fit.converged))
     return with_notes(blocks, fit.notes)
+
+
+def unknowns_counted(fit: Fit) -> str:
+    """By the AIC. Smoothed levels count for less than one each, so the number need not be whole."""
+    total = round(fit.aic / 2 + fit.log_likelihood, 1)
+    noise = sum(len(settings.get("weekdays", ())) or 1 for settings in fit.noise.values())
+    weekdays = " and weekdays" * any("weekdays" in settings for settings in fit.noise.values())
+    effective = "effective " * bool(fit.varying)
+    return f"{total:g} {effective}unknowns ({total - noise:g} for the model, {noise} for noise{weekdays})"
 
 
 def _interval(row: pd.Series) -> str:

@@ -1,10 +1,13 @@
 """Fan charts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import Formatter, LogLocator, NullFormatter
 
 from infodemic._inference.forecasting.results import Backtest, Forecast
 from infodemic._views.style import BLUE, INK, Target, axes_for, figure_of, legend_beside, look, titled
@@ -42,10 +45,30 @@ def forecast_figure(result: Forecast, ax: Target = None) -> Figure:
             ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             ax.yaxis.set_major_formatter("{x:,.10g}")
             ax.yaxis.set_minor_formatter(NullFormatter())
+        elif rows["value"].min() >= 0 and not (seen["value"] < 0).any():
+            ax.set_ylim(bottom=0)
+        if pd.api.types.is_datetime64_dtype(rows["target_end_date"]):
+            ax.xaxis.set_major_locator(AutoDateLocator(minticks=4, maxticks=9))
+            ax.xaxis.set_major_formatter(_DateLabels())
     legend_beside(axes[0])
     left_out = len(regions) - len(axes)
     axes[-1].set_xlabel("end of week" + f" ({left_out} more regions are not drawn)" * bool(left_out))
     return figure_of(axes[0])
+
+
+class _DateLabels(Formatter):
+    """The year stands under the first tick and where it changes. In the corner it would seem to be that of all."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{num2date(x):%Y-%m-%d}"
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        days = [num2date(value) for value in values]
+        monthly = all(day.day == 1 for day in days)
+        return [
+            f"{day.day} " * (not monthly) + f"{day:%b}" + f"\n{day.year}" * (i == 0 or day.year != days[i - 1].year)
+            for i, day in enumerate(days)
+        ]
 
 
 def _fan(ax: Axes, rows: pd.DataFrame, seen: pd.DataFrame, *, labelled: bool) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -44,13 +45,13 @@ FIGURES = {
 
 
 def plot(result: Any, *, ax: Target = None) -> Any:
-    """Draw a model, or any result of this package.
+    """Draw a model, a fit's folder, or any result of this package.
 
     Without `ax`, gives a new Matplotlib figure, which a notebook shows and `savefig` writes. With `ax`, draws there and
     gives `ax` back: one Axes takes the main panel, and a list or array of them takes the panels in order.
     """
     axes = given(ax)
-    result = load(result) if isinstance(result, str | os.PathLike) else result
+    result = _opened(result) if isinstance(result, str | os.PathLike) else result
     module, _, function = FIGURES[_kind(result)].partition(".")
     figure = getattr(import_module(f"infodemic._views.{module}"), function)(result, axes or None)
     plain_log_labels(axes)
@@ -61,6 +62,12 @@ def plot(result: Any, *, ax: Target = None) -> Any:
                 text.set_parse_math(False)
     # A notebook would show the caller's figure twice if it were also the cell's value.
     return ax if axes else figure
+
+
+def _opened(name: str | os.PathLike[str]) -> Any:
+    from infodemic._inference.stored import holds_fit, read_fit  # drawing other results needs no inference
+
+    return read_fit(name) if holds_fit(Path(name)) else load(name)
 
 
 def _kind(result: Any) -> str:

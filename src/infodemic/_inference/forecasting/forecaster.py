@@ -50,7 +50,7 @@ class Forecaster:
     """The first series is the target. Nothing after `cutoff`, the first origin, decides how the data are read."""
 
     def __init__(self, study: Study, data: Mapping[str, Series], cutoff: int) -> None:
-        self.seed, self.warnings = study.seed, []
+        self.seed, self.states, self.warnings = study.seed, study.model.states, []
         model, population = with_population(study.model, study.population)
         if population is None and POPULATION in (study.estimate or ()):
             raise InputError("to learn the population, a forecast needs a first guess. Add --population N.")

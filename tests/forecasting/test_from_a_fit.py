@@ -1,0 +1,67 @@
+import pandas as pd
+import pytest
+from matplotlib.dates import num2date
+from pandas.testing import assert_frame_equal
+
+import infodemic
+from infodemic import InputError
+
+OPTIONS = {"population": 1e6, "estimate": ["I"], "varying": ["beta"], "to": "2020-12-19", "rng": 1}
+
+
+@pytest.fixture(scope="module")
+def fitted(cases, tmp_path_factory):
+    """In a folder named after the model, and with its data file gone."""
+    home = tmp_path_factory.mktemp("fit")
+    cases.rename_axis("date").to_frame().assign(country="Erewhon").to_csv(file := home / "cases.csv")
+    model = infodemic.load("sir").with_values(gamma=0.13)
+    source = {"data": {"cases": f"{file}#new cases"}, "region": "Erewhon"}
+    expected = infodemic.forecast(model, **source, **OPTIONS)
+    fit = infodemic.fit(model, **source, **OPTIONS, starts=2, out=home / "sir")
+    file.unlink()
+    return fit, home / "sir", expected
+
+
+def test_a_fit_and_its_folder_forecast_as_their_study_does(fitted):
+    fit, folder, expected = fitted
+    for subject in fit, folder, str(folder):
+        assert_frame_equal(infodemic.forecast(subject).quantiles, expected.quantiles)
+    assert expected.notes[-1] == "The forecast estimates the initial I from the data, and lets beta change over time."
+
+
+def test_arguments_override_the_fit(fitted, cases):
+    def origin(**given):
+        return infodemic.forecast(fitted[0], weeks=1, **given).quantiles["reference_date"].iloc[0]
+
+    assert origin(to="2020-11-07") == pd.Timestamp("2020-11-07")
+    assert origin(data={"cases": cases}) == cases.index[-1]
+    assert len(infodemic.backtest(fitted[0], from_="2020-11-07", to="2020-11-14", weeks=1).scores) == 2
+    with pytest.raises(InputError, match="--region cannot change the data kept in a fit"):
+        infodemic.forecast(fitted[0], region="Utopia")
+
+
+def test_the_command_takes_a_folder_unless_data_make_its_name_a_models(fitted, cases, command, monkeypatch):
+    monkeypatch.chdir(fitted[1].parent)
+    status, printed, _ = command("forecast", "sir")
+    assert status == 0 and "cases in Erewhon, from data up to 2020-12-19" in printed
+    status, _, said = command("forecast", "sir", "--set", "gamma=1")
+    assert status == 2 and "--set cannot change a fit" in said
+    cases[:70].rename_axis("date").to_csv("new.csv")
+    line = ["--data", "cases=new.csv", "--population", 1e6, "--set", "gamma=0.13", "--seed", 1]
+    assert command("forecast", "sir", *line)[0] == 0
+
+
+def test_a_folder_plots_as_its_fit(fitted):
+    fit, folder, _ = fitted
+    assert infodemic.plot(str(folder)).axes[0].lines[0].get_ydata().tolist() == fit.curves["cases"]["observed"].tolist()
+
+
+def test_the_fan_chart_starts_at_zero_and_puts_each_year_under_its_first_tick(fitted):
+    figure = infodemic.plot(fitted[2])
+    figure.draw_without_rendering()
+    ax, years = figure.axes[0], []
+    assert ax.get_yscale() == "linear" and ax.get_ylim()[0] == 0 and not ax.xaxis.get_offset_text().get_text()
+    for tick, label in zip(ax.get_xticks(), ax.get_xticklabels(), strict=True):
+        years += label.get_text().split("\n")[1:]
+        assert years[-1] == str(num2date(tick).year) and ax.get_xlim()[0] <= tick
+    assert years == ["2020", "2021"]
