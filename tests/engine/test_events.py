@@ -139,3 +139,13 @@ def test_a_weak_news_item_goes_extinct():
     run = infodemic.simulate(infodemic.load("news-cycle").with_values(eta=0.5), times=[5, 10])
     assert run["psi"].values.tolist() == [0, 0]
     assert run["theta"][0] == run["theta"][1]
+
+
+def test_a_slide_ends_at_its_tangent_whatever_the_rounding():
+    """x slides along 1 until the push a - b t turns negative, and then falls as a parabola."""
+    rate = "(a - b * t) * (1 + y) / (1 + y^2 / y) - where(x > 1, 3, 0)"
+    variables = {"x": {"value": 0.9, "rate": rate}, "y": {"value": 0.3, "rate": "0.1 * y"}}
+    model = infodemic.Model(parameters={"a": 1.0, "b": 0.3}, variables=variables)
+    pushes, fadings = np.linspace(0.7, 1.3, 41), np.linspace(0.21, 0.47, 37)
+    grid = infodemic.sweep(model, vary={"a": pushes, "b": fadings}, until=8)
+    assert_allclose(grid["x"], 1 - fadings / 2 * (8 - pushes[:, None] / fadings) ** 2, rtol=1e-7, atol=1e-8)

@@ -86,7 +86,7 @@ def _fill(run: Run, lane: int) -> int:
             work[plan.inputs + i, lane] = batch.inputs[job, i]
         for j in range(plan.n_guards):
             work[plan.sides + j, lane] = work[plan.crossed_at + j, lane] = np.nan
-            work[plan.far_sides + j, lane] = 0.0
+            work[plan.far_sides + j, lane] = work[plan.bounces + j, lane] = 0.0
         for event in range(plan.n_events):
             work[plan.former_conditions + event, lane] = 0.0
         for group in range(plan.n_groups):
@@ -230,6 +230,10 @@ def _cross(run: Run, lane: int, start: float, root: float) -> bool:
     """Step just past a root, so that sqrt(max(0, x)) meets no rounded-down x. False if the guard chatters."""
     plan, batch, work, _ = run[0]
     nudge = max(1e-15 * (start + root), work[SHORTEST, lane])
+    for j in range(plan.n_guards):
+        # Where a slide ends the flow is tangent, and rounding would push it back over the guard until time moves on.
+        if work[plan.roots + j, lane] < np.inf and work[plan.bounces + j, lane] >= 2:
+            root = max(root, min(nudge * 4 ** work[plan.bounces + j, lane], work[SIZE, lane]))
     for attempt in range(7):
         move(run, lane, start, root)
         call(plan.probe, work, lane)
