@@ -24,7 +24,7 @@ class NextGeneration:
         self.infected = [name for name in equations.rates if name in members]
         start = equations.values(model, {})
         self._equations = equations
-        # In a fixed order, unlike a set's, so that sums round alike in every session.
+        # In a fixed order, unlike a set's, so that sums round alike in every process.
         self._arrivals = dict.fromkeys(
             (part, name)
             for part in equations.transitions
