@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --only-binary :all: -c constraints.txt
+# Nothing is compiled. EoN, a peer in the benchmarks, is pure Python and has no wheel.
+WHEELS := --only-binary :all: --no-binary EoN
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(WHEELS) -c constraints.txt
 
 .PHONY: demo test lint docs bench encoder
 
