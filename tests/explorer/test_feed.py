@@ -42,6 +42,8 @@ def drive(rest, last_text):
         states = []
         for _ in range(2):
             await gated.answer()
+            if not rest:
+                feed.mark()
             states.append((list(shown), feed.note.stale))
         assert not feed.ask(Source(last_text), 3)
         return gated.started, states

@@ -14,8 +14,9 @@ from infodemic._explorer.worker import Answer, Worker
 class Feed:
     """Runs `job` for the latest request alone, once the controls have been at `rest` for so many seconds.
 
-    `show` is given the job's value, or None if there is none, and then its arguments. The note has the class "stale"
-    from a request until its own answer is shown, and the page greys the panel for as long.
+    `show` is given the job's value, or None if there is none, and then its arguments. The feed is `behind` from a
+    request until its own answer is shown. Its note has the class "stale" for as long, and the page greys the panel.
+    A feed with no rest leaves that to `mark`, since its answer usually comes sooner than a browser can restyle.
     """
 
     def __init__(
@@ -24,25 +25,29 @@ class Feed:
         self._doc, self._worker, self._job, self._show, self._rest = doc, worker, job, show, rest
         self._wanted: tuple[Any, ...] | None = None
         self._task: asyncio.Task[None] | None = None
-        self.note = Note(job.__name__)
+        self.note, self.behind = Note(job.__name__), False
 
     def ask(self, *arguments: Any) -> bool:
         """Whether this is a new request."""
         if arguments == self._wanted:
             return False
-        self._wanted = arguments
-        self.note.stale = True
+        self._wanted, self.behind = arguments, True
+        if self._rest:
+            self.mark()
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._catch_up())
         return True
 
+    def mark(self) -> None:
+        self.note.stale = self.behind
+
     def stop(self) -> None:
-        self._wanted = None
+        self._wanted, self.behind = None, False
 
     def clear(self) -> None:
         self.stop()
         self.note.say()
-        self.note.stale = False
+        self.mark()
 
     async def _catch_up(self) -> None:
         answered = None
@@ -61,7 +66,9 @@ class Feed:
         if self._is_wanted(request):
             self._show(answer.value, *request)
             self.note.say(answer.notes, answer.error)
-            self.note.stale = False
+            self.behind = False
+            if self._rest:
+                self.mark()
         elif not self._rest and not answer.error and self._wanted and self._wanted[0].text == request[0].text:
             # A slider in motion is always ahead of its answers, and its curve must move all the same.
             self._show(answer.value, *request)

@@ -40,7 +40,7 @@ class Start:
 
 class Page:
     def __init__(self, doc: Document, start: Start, quick: Worker, slow: Worker, slowest: Worker) -> None:
-        self._doc, self._start, self._busy, self._marking = doc, start, True, False
+        self._doc, self._start, self._busy, self._waiting = doc, start, True, False
         self._text = ""
         self._course: jobs.Course | None = None
         self._editor = Editor(doc, start.label, start.text, self._adopt)
@@ -94,6 +94,7 @@ class Page:
             panel.use(model, position, edited)
         self._busy = False
         self._update()
+        self._feeds["course"].mark()
         if self._course is None:
             self._overlay.follow(model, 1.0)
         else:
@@ -117,13 +118,27 @@ class Page:
         return source.Source(self._text, tuple(sorted(self._sliders.changed.items())))
 
     def _update(self) -> None:
-        """The time course has the browser to itself at first. The rest are asked before it counts as done."""
-        if self._busy:
-            return
-        if self._feeds["course"].ask(self._source, self._until.value, self._population.value):
-            self._doc.add_timeout_callback(self._ask_the_rest, _HEAD_START)
-        else:
-            self._ask_the_rest()
+        if not self._busy:
+            self._feeds["course"].ask(self._source, self._until.value, self._population.value)
+            self._follow_soon()
+
+    def _follow_soon(self) -> None:
+        """Each change costs the browser a layout, so the time course has it to itself at first."""
+        if not self._waiting:
+            self._waiting = True
+            self._doc.add_timeout_callback(self._follow, _HEAD_START)
+
+    def _follow(self) -> None:
+        self._waiting, course, name = False, self._feeds["course"], self._branches.parameter.value
+        self._ask_the_rest()
+        course.mark()
+        self._sliders.fill_boxes()
+        if self._course is not None and not course.behind:
+            self._sliders.follow({k: float(self._course.columns[k][0]) for k in self._model.states})
+        self._branches.place(self._sliders.values.get(name), self._sliders.ranges.get(name, (0.0, 1.0)))
+        self._branches.show_run(self._course)
+        self._plane.show_run(self._course)
+        self._saving.say()
 
     def _ask_the_rest(self) -> None:
         """A panel that the change does not concern does nothing."""
@@ -140,23 +155,11 @@ class Page:
             self._show_runs(None)
         elif feeds["runs"].ask(*run, min(self._runs.value, MOST_RUNS), self._seed.value or 0, names):
             self._show_runs(None)
-        self._saving.say()
-        if not self._marking:
-            self._marking = True
-            self._doc.add_timeout_callback(self._mark_run, _HEAD_START // 2)
-
-    def _mark_run(self) -> None:
-        self._marking, name = False, self._branches.parameter.value
-        self._branches.place(self._sliders.values.get(name), self._sliders.ranges.get(name, (0.0, 1.0)))
-        self._branches.show_run(self._course)
-        self._plane.show_run(self._course)
 
     def _show_course(self, course: jobs.Course | None, *_: Any) -> None:
         self._course = course
         self._draw_course()
-        self._ask_the_rest()
-        if course is not None:
-            self._sliders.follow({name: float(course.columns[name][0]) for name in self._model.states})
+        self._follow_soon()
 
     def _draw_course(self) -> None:
         for panel in self._panels:
@@ -179,7 +182,7 @@ class Page:
         return None if answer.error else self._file(".toml", answer.value)
 
     def _numbers_file(self) -> tuple[str, str] | None:
-        if self._course is None or self._feeds["course"].note.stale:
+        if self._course is None or self._feeds["course"].behind:
             self._saving.say(error="There is no finished time course for these values to download.")
             return None
         return self._file(".csv", pd.DataFrame(self._course.columns).to_csv(index=False, lineterminator="\n"))

@@ -40,6 +40,7 @@ class Sliders:
         self._moved, self._quiet = moved, False
         self._declared: dict[str, float | str] = {}
         self._rows: dict[str, tuple[Slider, TextInput]] = {}
+        self._slid_names: set[str] = set()
         self._note = Note("sliders")
         self._column = column(name="sliders", sizing_mode="stretch_width")
         self._find = TextInput(name="find", placeholder="Find a name", margin=0, sizing_mode="stretch_width")
@@ -61,6 +62,12 @@ class Sliders:
         for name, declared in self._declared.items():
             if isinstance(declared, str) and name not in self.changed and starts[name] != self.values[name]:
                 self._place(name, starts[name])
+
+    def fill_boxes(self) -> None:
+        """The boxes of sliders that have moved wait for this."""
+        for name in self._slid_names & set(self._rows):
+            self._place(name, self.values[name])
+        self._slid_names.clear()
 
     def _reset(self) -> None:
         self.use(self._model, keep=False)
@@ -95,7 +102,10 @@ class Sliders:
 
     def _slid(self, name: str, slider: Slider) -> None:
         if not self._quiet and name in self._declared:
-            self._set(name, float(_spelt(slider.value)))
+            self.changed[name] = self.values[name] = float(_spelt(slider.value))
+            self._slid_names.add(name)
+            self._note.say(self._hidden)
+            self._moved()
 
     def _typed(self, name: str, box: TextInput) -> None:
         if self._quiet or name not in self._declared:
