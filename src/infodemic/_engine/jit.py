@@ -36,7 +36,7 @@ def native_lanes() -> int:
 class MachineCode:
     """Compiled functions. Their addresses are valid while this object lives."""
 
-    def __init__(self, module: Module, *, optimise: bool = True) -> None:
+    def __init__(self, module: Module | str, *, optimise: bool = True) -> None:
         cpu, features = _host()
         with _lock:
             target = llvm.Target.from_triple(llvm.get_process_triple())

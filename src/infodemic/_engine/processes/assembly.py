@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import accumulate
 from typing import Any
 
@@ -27,6 +27,7 @@ from infodemic._model.equations import tally
 from infodemic._model.expression import ONE, TIME, ZERO, Expr, names_in, number, symbol
 
 Held = Mapping[str, Value] | None  # slots whose values are in registers
+_compiled = lru_cache(maxsize=64)(MachineCode)  # by its text, so that other values of a model compile nothing
 
 
 class Assembly:
@@ -181,7 +182,7 @@ class Assembly:
             self._emit_jump(index, changes)
         for name in process.changing:
             self.slot(name)
-        self.code = MachineCode(self.module)
+        self.code = _compiled(str(self.module))
         smooth = self.flowing & {*names_in(*self.channels)}
         return layout.Plan(
             n_compartments=len(process.compartments),
