@@ -40,7 +40,6 @@ class Sliders:
         self._moved, self._quiet = moved, False
         self._declared: dict[str, float | str] = {}
         self._rows: dict[str, tuple[Slider, TextInput]] = {}
-        self._slid_names: set[str] = set()
         self._note = Note("sliders")
         self._column = column(name="sliders", sizing_mode="stretch_width")
         self._find = TextInput(name="find", placeholder="Find a name", margin=0, sizing_mode="stretch_width")
@@ -64,10 +63,11 @@ class Sliders:
                 self._place(name, starts[name])
 
     def fill_boxes(self) -> None:
-        """The boxes of sliders that have moved wait for this."""
-        for name in self._slid_names & set(self._rows):
-            self._place(name, self.values[name])
-        self._slid_names.clear()
+        """A slider's move leaves this to the page, which sends the time course first."""
+        self._quiet = True
+        for name, (_, box) in self._rows.items():
+            box.value = _spelt(self.changed.get(name, self._declared[name]))
+        self._quiet = False
 
     def _reset(self) -> None:
         self.use(self._model, keep=False)
@@ -81,6 +81,7 @@ class Sliders:
         for name, (slider, _) in self._rows.items():
             slider.title = self._title(name)
             self._place(name, self.values[name])
+        self.fill_boxes()
         more = len(found) - MOST_SHOWN
         self._hidden = [f"{more} more are not shown. Find them by name."] * (more > 0)
         self._note.say(self._hidden if found else ["No name matches."])
@@ -102,10 +103,7 @@ class Sliders:
 
     def _slid(self, name: str, slider: Slider) -> None:
         if not self._quiet and name in self._declared:
-            self.changed[name] = self.values[name] = float(_spelt(slider.value))
-            self._slid_names.add(name)
-            self._note.say(self._hidden)
-            self._moved()
+            self._set(name, float(_spelt(slider.value)))
 
     def _typed(self, name: str, box: TextInput) -> None:
         if self._quiet or name not in self._declared:
@@ -115,10 +113,10 @@ class Sliders:
             if value is not None and value < 0 and name in self._model._layer_of:
                 raise InputError(f"{name}: a compartment cannot start at {value:g}. Make it 0 or more.")
         except InputError as error:
-            self._place(name, self.values[name])
             self._note.say(self._hidden, str(error))
         else:
             self._set(name, value)
+        self.fill_boxes()
 
     def _set(self, name: str, value: float | None) -> None:
         """None gives the name back its declared value."""
@@ -136,8 +134,8 @@ class Sliders:
             wider = slider_range(self._model, name, value)
             low, high = self.ranges[name] = min(low, wider[0]), max(high, wider[1])
         if name in self._rows:
-            (slider, box), self._quiet = self._rows[name], True
+            (slider, _), self._quiet = self._rows[name], True
             slider.update(start=low, end=high, step=round_up(high / _POSITIONS - low / _POSITIONS))
             if _spelt(slider.value) != _spelt(value):  # an echo would pull at a slider in motion
                 slider.value = value
-            box.value, self._quiet = _spelt(self.changed.get(name, self._declared[name])), False
+            self._quiet = False
