@@ -209,7 +209,7 @@ def _is_defective(field: Field, at: Array) -> bool:
 def _cusps(locus: Locus, points: list[Point]) -> Iterator[Meeting]:
     """At a cusp the fold curve stops in the plane of the parameters, and turns back."""
     units = locus.field.size[-2:] ** 2
-    for before, after in pairwise(points):
+    for i, (before, after) in enumerate(pairwise(points)):
         heading = before.tangent[-2:] / units
 
         def speed(point: Point, heading: Array = heading) -> float:
@@ -217,5 +217,12 @@ def _cusps(locus: Locus, points: list[Point]) -> Iterator[Meeting]:
 
         if speed(after) < 0 and (root := locate(locus, before, after, speed)):
             paces = [np.sum(point.tangent[-2:] ** 2 / units) for point in (root, before, after)]
-            if paces[0] < 1e-6 * max(paces):
+            around = points[max(i - 1, 0)], points[min(i + 2, len(points) - 1)]
+            if paces[0] < 1e-6 * max(paces) and _turns_back(locus.field, root, *around):
                 yield Meeting("cusp", root.at)
+
+
+def _turns_back(field: Field, tip: Point, earlier: Point, later: Point) -> bool:
+    """By the points themselves: beside a face, rounding can reverse a tangent."""
+    legs = np.array([(point.at - tip.at) / field.scale(tip.at) for point in (earlier, later)])[:, -2:]
+    return bool(legs[0] @ legs[1] > 0 and np.linalg.norm(legs, axis=1).min() > 1e-7)
