@@ -293,33 +293,58 @@ def test_what_is_written_reads_back_the_same(command, tmp_path, labels):
     assert not any(cell.startswith(tuple("=+-@")) for cell in table.to_numpy().flat)
 
 
+STAR = {("a", "b", 1), ("a", "c", 1)}
+MATRICES = {
+    "blank corner": (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", STAR),
+    "rows in another order": ("name;Ann Lee;Bo Wu\nBo Wu;0,5;0\nAnn Lee;0;0,5\n", {("Ann Lee", "Bo Wu", 0.5)}),
+    "titled": ("Who knows whom\n,1,2,3\n1,,1,\n2,1,,1\n3,,1,\nFrom a survey\n", {(1, 2, 1), (2, 3, 1)}),
+    "no corner": ("a b c\na 0 1 1\nb 1 0 0\nc 1 0 0\n", STAR),
+    "numbered": ("1 2 3\n1 0 1 1\n2 1 0 0\n3 1 0 0\n", {(1, 2, 1), (1, 3, 1)}),
+    "marks": (",a,b,c\na,-,x,TRUE\nb,X,-,FALSE\nc,1,,-\n", STAR),
+    "upper half": (",a,b,c\na,,1,1\nb,,,0\nc,,,\n", STAR),
+    "lower half": (",a,b,c\na,0\nb,1,0\nc,1,0,0\n", STAR),
+}
+
+
+@pytest.mark.parametrize(("content", "expected"), MATRICES.values(), ids=MATRICES)
+def test_labelled_matrices(read, content, expected):
+    network = read(content)
+    assert (edges(network), network.directed) == (expected, False)
+
+
+def test_a_matrix_acts_from_row_to_column_and_keeps_lone_nodes(read):
+    network = read(",a,b,c\nb,3,0,0\na,0,2,0\nc,0,0,0\n")
+    assert (edges(network), network.directed, network.nodes) == ({("a", "b", 2), ("b", "a", 3)}, True, 3)
+    half = read(MATRICES["lower half"][0], directed=True)
+    assert (edges(half), half.directed) == ({("b", "a", 1), ("c", "a", 1)}, True)
+
+
+def test_a_large_matrix_is_not_taken_for_plain_edges(read):
+    assert read(pd.DataFrame(1 - np.eye(520)).to_csv()).edges == 520 * 519 / 2
+
+
 @pytest.mark.parametrize(
-    "content",
+    ("content", "message"),
     [
-        ",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n",
-        "name;Ann Lee;Bo Wu\nBo Wu;0,5;1\nAnn Lee;1;0,5\n",
-        "Who knows whom\n,1,2,3\n1,,1,\n2,1,,1\n3,,1,\nFrom a survey\n",
-        "a b c\na 0 1 1\nb 1 0 0\nc 1 0 0\n",
-        "1 2 3\n1 0 1 1\n2 1 0 0\n3 1 0 0\n",
-        "a,b,c\n0,1,1\n1,0,0\n1,0,0\n",
-        "a,0,1,1\nb,1,0,0\nc,1,0,0\n",
-        pd.DataFrame(1 - np.eye(520)).to_csv(),
+        ("a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix.*both above it and beside it"),
+        ("a,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix.*both above it and beside it"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\nd,1,0,0\n", "line 5: this row is below an adjacency matrix"),
+        (",a,b,c\na,0,1,-1\nb,1,0,0\nc,1,0,0\n", "from 'a' to 'c' has the weight -1"),
     ],
-    ids=["blank corner", "named corner", "titled", "no corner", "numbered", "above", "beside", "large"],
 )
-def test_labelled_matrices_are_called_matrices(read, content):
-    with pytest.raises(InputError, match=r"adjacency matrix.*source,target,weight"):
+def test_matrices_that_are_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
         read(content)
 
 
 def test_matrices_in_workbooks_and_frames(tmp_path):
-    table = nx.to_pandas_adjacency(nx.path_graph("abcd"))
+    graph = nx.Graph([("a", "b", {"weight": 1.234}), ("b", "c", {"weight": 1 / 3})])
+    graph.add_node("d")
+    table = nx.to_pandas_adjacency(graph)
     table.to_excel(tmp_path / "plain.xlsx")
     table.to_excel(tmp_path / "moved.xlsx", startrow=2, startcol=1)
-    for source in tmp_path / "plain.xlsx", tmp_path / "moved.xlsx", table, table.reset_index():
-        with pytest.raises(InputError, match="from_pandas_adjacency"):
-            infodemic.network(source)
-    assert infodemic.network(nx.from_pandas_adjacency(table)).edges == 3
+    for source in tmp_path / "plain.xlsx", tmp_path / "moved.xlsx", table, table.reset_index(), table[table > 0]:
+        assert nx.utils.graphs_equal(infodemic.network(source).to_networkx(), graph)
 
 
 def test_edge_lists_that_resemble_matrices(read):

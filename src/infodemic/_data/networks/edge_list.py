@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from infodemic._data.cells import Kind
 from infodemic._data.networks.graph import Network, from_pairs
-from infodemic._data.networks.objects import typed_labels
+from infodemic._data.networks.objects import from_array, typed_labels
 from infodemic._data.networks.roles import ROLES, Roles
 from infodemic._data.networks.rows import Columns
 from infodemic._errors import InputError, listing, suggestion
@@ -131,6 +132,20 @@ def build(
         name, labels, sources, targets, weights if weighted else None, directed=directed, contacts=contacts, notes=notes
     )
     return replace(network, layers=layers, _textual=True)
+
+
+def from_entries(columns: Columns, notes: list[str], *, directed: bool, weighted: bool, decimal: str | None) -> Network:
+    """From an adjacency matrix, whose entries are listed as source, target and weight."""
+    notes.append("Read the table as an adjacency matrix.")
+    labels, sources, targets = _nodes(columns, {"source": 0, "target": 1}, notes)
+    weights = columns.numbers(2, decimal, notes)
+    matrix = sparse.csr_array((weights, (sources, targets)), shape=(len(labels),) * 2)
+    halves = [half.count_nonzero() > 0 for half in (sparse.triu(matrix, 1), sparse.tril(matrix, -1))]
+    if sum(halves) == 1 and not directed:
+        notes.append("Only one half of it has edges, and they act both ways (--directed overrides this).")
+        matrix = matrix + matrix.T
+    network = from_array(columns.table.name, matrix, weighted, labels)
+    return replace(network, directed=directed or network.directed, notes=(*notes, *network.notes), _textual=True)
 
 
 def _layer_position(name: str, layer: str, keys: list[str], titles: tuple[str, ...]) -> int:

@@ -9,8 +9,7 @@ import numpy as np
 
 from infodemic._data.cells import Kind, kind_of, quoted, usual_kind
 from infodemic._data.delimited import Row
-from infodemic._data.limits import MAX_COLUMNS
-from infodemic._data.networks.matrices import matrix_error, refuse_matrix
+from infodemic._data.networks.matrices import matrix_error
 from infodemic._data.networks.roles import names_columns
 from infodemic._data.table import Table
 from infodemic._errors import InputError
@@ -22,7 +21,6 @@ def tabulate(
     """The table, and whether the file names its columns."""
     if not rows:
         raise InputError(f"{name}: this file has no edges.")
-    refuse_matrix(name, [cells for _, cells in rows[:MAX_COLUMNS]])
     filled = [len(cells) - cells.count("") for _, cells in rows[:1000]]
     usual = Counter(filled).most_common(1)[0][0]
     if usual < 2:

@@ -1,45 +1,81 @@
-"""Telling an adjacency matrix from an edge list, as which it would be misread."""
+"""Telling an adjacency matrix from an edge list, as which it would be misread, and listing its entries."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from infodemic._data.cells import Kind, kind_of
+from infodemic._data.delimited import Row
+from infodemic._data.limits import MAX_COLUMNS
 from infodemic._data.networks.roles import names_columns
+from infodemic._data.table import Table
 from infodemic._errors import InputError
 
 _MOST_TITLE_ROWS = 10
 _WIDEST_EDGE_LIST = 4  # of numbers alone: layer, source, target and weight
+_MARKS = {"x": "1", "true": "1", "false": "0"}
 Rows = Sequence[Sequence[str]]
 
 
-def refuse_matrix(name: str, rows: Rows) -> None:
-    """`rows` are the first of a table, and all of them if it is about square."""
-    for start, titles in enumerate(rows[:_MOST_TITLE_ROWS]):
+def matrix_edges(name: str, rows: list[Row], separator: str | None) -> Table | None:
+    """The entries of a matrix that is labelled both ways. Any other matrix is refused, and None is no matrix."""
+    cells = [row for _, row in rows[: MAX_COLUMNS + _MOST_TITLE_ROWS]]
+    for start, titles in enumerate(cells[:_MOST_TITLE_ROWS]):
         if names_columns(titles):
-            return
-        below = rows[start + 1 :]
-        if _labelled_both_ways(titles, below) or _labelled_above(titles, below):
+            return None
+        below = cells[start + 1 :]
+        if found := _labelled_both_ways(titles, below):
+            margin, labels = found
+            body = [(line, row[margin:]) for line, row in rows[start + 1 :]]
+            return _entries(name, labels, body, separator)
+        if _labelled_above(titles, below):
             raise matrix_error(name)
-    if len(rows) > 2 and not _any_number([row[0] for row in rows]) and _is_bare([row[1:] for row in rows]):
+    if len(cells) > 2 and not _any_number([row[0] for row in cells]) and _is_bare([row[1:] for row in cells]):
         raise matrix_error(name)
+    return None
 
 
-def refuse_matrix_frame(name: str, frame: Any) -> None:
-    """A pandas table, whose index may hold the labels."""
+def frame_matrix(name: str, frame: Any) -> Table | None:
+    """The same for a pandas table, whose index may hold the labels."""
     size, titles = len(frame), list(map(str, frame.columns))
-    if size > 1 and len(titles) in (size, size + 1):
-        same = len(titles) == size and set(titles) == set(map(str, frame.index))
-        if same and (size > _WIDEST_EDGE_LIST or not _any_number(titles)):
-            raise matrix_error(name)
-        refuse_matrix(name, [titles, *([str(cell) for cell in row] for row in frame.itertuples(index=False))])
+    if size < 2 or len(titles) not in (size, size + 1):
+        return None
+    rows = [titles, *frame.astype(object).where(frame.notna(), "").to_numpy().astype(str).tolist()]
+    same = len(titles) == size and set(titles) == set(map(str, frame.index))
+    if same and (size > _WIDEST_EDGE_LIST or not _any_number(titles)):
+        rows = [[label, *row] for label, row in zip(["", *map(str, frame.index)], rows, strict=True)]
+    return matrix_edges(name, list(enumerate(rows)), None)
 
 
 def matrix_error(name: str) -> InputError:
     return InputError(
-        f"{name}: this is an adjacency matrix, and a table must list edges. Give each edge a row, under the header "
-        "source,target,weight. In Python, pass the numbers alone as an array or, to keep the labels, "
-        "networkx.from_pandas_adjacency(table), with the labels as the table's index and columns."
+        f"{name}: this looks like an adjacency matrix, and lacks labels that prove it. Put the nodes' labels both "
+        "above it and beside it, or give each edge a row, under the header source,target,weight."
     )
+
+
+def _entries(name: str, labels: Sequence[str], body: list[Row], separator: str | None) -> Table:
+    size = len(labels)
+    for line, row in body[size:]:
+        if any(filter(None, row[1:])) and _are_entries(row[1:]):
+            raise InputError(
+                f"{name}, line {line}: this row is below an adjacency matrix of {size} nodes, and no column has its "
+                "label. Delete it or, if the file is an edge list, give it the header source,target,weight."
+            )
+    by_label = {row[0]: (line, row[1:]) for line, row in body[:size]}
+    lines, rows = zip(*map(by_label.__getitem__, labels), strict=True)
+    grid = np.array([row + [""] * (size - len(row)) for row in rows], dtype=object)
+    # The diagonal keeps the nodes that have no edge.
+    down, across = np.nonzero(~np.isin(grid, ["", "0", "0.0"]) | np.eye(size, dtype=bool))
+    weights = [_weight(cell) for cell in grid[down, across]]
+    ends = np.array(labels, dtype=object)
+    cells = np.column_stack([ends[down], ends[across], np.array(weights, dtype=object)])
+    return Table(name, ["source", "target", "weight"], cells, np.array(lines)[down], separator)
+
+
+def _weight(cell: str) -> str:
+    return "0" if kind_of(cell) is Kind.BLANK else _MARKS.get(cell.casefold(), cell)
 
 
 def _any_number(cells: Sequence[str]) -> bool:
@@ -47,13 +83,14 @@ def _any_number(cells: Sequence[str]) -> bool:
 
 
 def _are_entries(cells: Sequence[str]) -> bool:
-    return all(
-        kind_of(cell) in (Kind.NUMBER, Kind.BLANK) or cell.casefold() in ("x", "true", "false") for cell in cells
-    )
+    return all(kind_of(cell) in (Kind.NUMBER, Kind.BLANK) or cell.casefold() in _MARKS for cell in cells)
 
 
-def _labelled_both_ways(titles: Sequence[str], below: Rows) -> bool:
-    """The labels above the columns start the rows too. The corner may be named, blank or left out."""
+def _labelled_both_ways(titles: Sequence[str], below: Rows) -> tuple[int, Sequence[str]] | None:
+    """The blank columns at the left, and the labels, if those above the columns start the rows too.
+
+    The corner may be named, blank or left out.
+    """
     margin = next((n for n in range(len(titles)) if any(row[n] for row in below[:3] if n < len(row))), 0)
     for labels in titles[margin + 1 :], titles[margin:]:
         size = len(labels)
@@ -64,8 +101,8 @@ def _labelled_both_ways(titles: Sequence[str], below: Rows) -> bool:
         could_be_edges = narrow and _any_number(titles[:1])
         square = max(map(len, body)) == size + 1 and len(set(labels)) == size
         if square and not could_be_edges and all(_are_entries(row[1:]) for row in body):
-            return True
-    return False
+            return margin, labels
+    return None
 
 
 def _labelled_above(titles: Sequence[str], below: Rows) -> bool:

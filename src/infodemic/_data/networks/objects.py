@@ -47,7 +47,7 @@ def _weight(name: str, attributes: Any) -> float:
         ) from None
 
 
-def from_array(name: str, array: Any, weighted: bool) -> Network:
+def from_array(name: str, array: Any, weighted: bool, labels: np.ndarray | None = None) -> Network:
     if array.ndim != 2 or array.shape[0] != array.shape[1] or array.dtype.kind not in "biuf":
         raise InputError(
             f"{name}: an adjacency matrix is square and holds real numbers, and this is {array.dtype} of shape "
@@ -57,8 +57,8 @@ def from_array(name: str, array: Any, weighted: bool) -> Network:
     matrix = sparse.csr_array(array)
     matrix = matrix if weighted else matrix.astype(bool)
     directed = (matrix != matrix.T).nnz > 0
-    notes = ["The matrix is not symmetric, so entry (i, j) is an edge by which i acts on j."] * directed
-    return from_matrix(name, np.arange(array.shape[0]), matrix, directed, notes)
+    notes = ["The matrix is not symmetric, so each edge acts one way: from its row to its column."] * directed
+    return from_matrix(name, np.arange(array.shape[0]) if labels is None else labels, matrix, directed, notes)
 
 
 def typed_labels(texts: np.ndarray) -> np.ndarray:

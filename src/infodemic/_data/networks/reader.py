@@ -46,8 +46,9 @@ def network(
 ) -> Network | Degrees:
     """Read a network, or generate one. The result's `notes` say what was guessed.
 
-    `source` is an edge list or GraphML file ("FILE#LAYER" takes one layer), a generator such as "metro:n=1000",
-    a NetworkX graph, a SciPy sparse matrix, a pandas table of edges, or a table of degrees for the mean field.
+    `source` is an edge list ("FILE#LAYER" takes one layer), a labelled adjacency matrix or GraphML, in a file; a
+    generator such as "metro:n=1000"; a NetworkX graph, a SciPy sparse matrix or a pandas table; or a table of degrees
+    for the mean field.
     `columns` says what the columns are: "time,source,target", or "source=caller,target=callee".
     """
     options = {"layer": layer, "columns": columns, "header": header, "separator": separator, "decimal": decimal}
@@ -135,6 +136,9 @@ def _from_columns(
     decimal: str | None = None,
 ) -> Network | Degrees:
     name, titles = found.table.name, found.table.header
+    if found.matrix:
+        refuse_options(name, "an adjacency matrix", layer=layer, columns=columns)
+        return edge_list.from_entries(found, notes, directed=directed, weighted=weighted, decimal=decimal)
     share = degree_share(titles) if found.titled and columns is None else None
     if share is not None:
         refuse_options(name, "a degree table", directed=directed or None, unweighted=not weighted or None)

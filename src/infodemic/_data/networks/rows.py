@@ -12,9 +12,9 @@ import pandas as pd
 from infodemic._data import frames, limits
 from infodemic._data.containers import is_parquet, is_workbook
 from infodemic._data.decoding import decode
-from infodemic._data.delimited import split_text
+from infodemic._data.delimited import Row, split_text
 from infodemic._data.networks.header import tabulate
-from infodemic._data.networks.matrices import refuse_matrix_frame
+from infodemic._data.networks.matrices import frame_matrix, matrix_edges
 from infodemic._data.networks.roles import names_columns
 from infodemic._data.networks.saved import saved_table
 from infodemic._data.networks.spaces import check_spaces
@@ -39,6 +39,7 @@ class Columns:
     values: Sequence[np.ndarray]
     titled: bool
     verbatim: bool = False  # the labels need no tidying
+    matrix: bool = False  # these are the entries of an adjacency matrix
 
     def place(self, row: int, column: int) -> str:
         if row < len(self.table.lines):
@@ -56,8 +57,21 @@ def _whole(table: Table, titled: bool) -> Columns:
     return Columns(table, list(table.cells.T), titled)
 
 
+def _entries(table: Table) -> Columns:
+    return Columns(table, list(table.cells.T), titled=True, matrix=True)
+
+
+def _row_columns(
+    name: str, rows: list[Row], separator: str | None, header: bool | None, comments: list[str], notes: list[str]
+) -> Columns:
+    if matrix := matrix_edges(name, rows, separator):
+        return _entries(matrix)
+    return _whole(*tabulate(name, rows, separator, header, comments, notes))
+
+
 def frame_columns(name: str, frame: Any) -> Columns:
-    refuse_matrix_frame(name, frame)
+    if matrix := frame_matrix(name, frame):
+        return _entries(matrix)
     return _whole(frame_table(name, frame.reset_index(drop=True).rename(columns=str)), titled=True)
 
 
@@ -69,7 +83,7 @@ def file_columns(
         return frame_columns(name, frames.parquet_frame(name, content))
     if is_workbook(content):
         refuse_options(name, "a workbook", separator=separator, encoding=encoding)
-        return _whole(*tabulate(name, sheet_rows(name, content, None, notes), None, header, [], notes))
+        return _row_columns(name, sheet_rows(name, content, None, notes), None, header, [], notes)
     plain = len(content) > _LARGE and encoding is None and _plain_numbers(name, content, header, separator, notes)
     return plain or _text_columns(name, decode(name, content, encoding, notes), header, separator, notes)
 
@@ -91,7 +105,7 @@ def _text_columns(name: str, text: str, header: bool | None, separator: str | No
     rows, mark = split_text(name, text, separator, notes, names_columns)
     if separator is None and mark != " ":
         check_spaces(name, text, mark, notes)
-    return _whole(*tabulate(name, rows, mark, header, comments[:50], notes))
+    return _row_columns(name, rows, mark, header, comments[:50], notes)
 
 
 def _plain_numbers(
@@ -105,7 +119,7 @@ def _plain_numbers(
         start = _text_columns(name, head.decode(), header, separator, found)
     except InputError:  # perhaps only because the rest is missing
         return None
-    if len(start.values) > _WIDE:
+    if start.matrix or len(start.values) > _WIDE:
         return None
     skipped, mark = int(start.table.lines[0]) - 1, start.table.separator or ","
     body = content[sum(map(len, head.splitlines(keepends=True)[:skipped])) :]
