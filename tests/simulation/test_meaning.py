@@ -57,6 +57,40 @@ def test_joint_layers_track_every_combination(people):
     assert run.equals(infodemic.simulate(two_layers(people, joint=True), times=TIMES))
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "stochastic", "rng": 1},
+        {"method": "tau-leap", "rng": 1},
+        {"method": "network", "network": nx.cycle_graph(200), "rng": 1},
+        {"method": "mean-field", "network": nx.cycle_graph(200)},
+    ],
+    ids=lambda options: options.get("method", "ode"),
+)
+def test_an_observable_names_a_combination(options):
+    observables = {"aware": "part", "heads": "population * I_and_A"}
+    model = two_layers(5000, joint=True, definitions={"part": "I_and_A / (1 + I)"}, observables=observables)
+    run = infodemic.simulate(model, times=[0, 1, 3], population=200, **options)
+    assert run["I_and_A"].max() > 0
+    assert_allclose(run["aware"], run["I_and_A"] / (1 + run["I"]))
+    assert_allclose(run["heads"], run["I_and_A"] * 200 / 5000)
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ({"observables": {"both": "I_and_A"}}, "To track I_and_A, add joint = true"),
+        ({"observables": {"both": "A_and_I"}, "joint": True}, "Write I_and_A, in the layers' order"),
+        ({"variables": {"x": {"value": 0, "rate": "I_and_A"}}, "joint": True}, "only an observable may name"),
+        ({"definitions": {"I_and_A": "I * A"}, "joint": True}, "also the name of a combination"),
+    ],
+)
+def test_misnamed_combinations(extra, message):
+    with pytest.raises(InputError, match=message):
+        two_layers(**extra)
+
+
 def test_a_share_follows_a_growing_total():
     model = infodemic.Model(
         compartments={"S": 990, "I": 10},

@@ -7,7 +7,7 @@ import numpy as np
 
 from infodemic._control.burden import LOAD, NEW, Burden
 from infodemic._control.strategies import Order
-from infodemic._control.variants import observing, with_parts
+from infodemic._control.variants import observing
 from infodemic._engine.integrator import Array
 from infodemic._engine.processes.local import WHOLE, LocalModel
 from infodemic._engine.processes.network import NodeProcess
@@ -26,7 +26,7 @@ _IMMUNE = "target:immune"
 def _with_immune(model: Model, layer: str) -> Model:
     """With a compartment that nobody leaves."""
     layers = Table({**model.layers, layer: Table({**model.layers[layer], _IMMUNE: 0.0})})
-    twin = with_parts(model, layers=layers)
+    twin = model._with_parts(layers=layers)
     for cached in "_layer_of", "states":
         vars(twin).pop(cached, None)
     return twin

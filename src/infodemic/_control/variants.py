@@ -1,6 +1,5 @@
 """Altered copies of a model, made from its expanded formulas so that strata and every method keep working."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,16 +10,9 @@ from infodemic._model.model import Model
 from infodemic._model.parts import Table
 
 
-def with_parts(model: Model, **parts: Any) -> Model:
-    """A copy with some attributes replaced, and nothing derived again."""
-    twin = copy.copy(model)
-    vars(twin).update(parts)
-    return twin
-
-
 def with_equations(model: Model, equations: Equations) -> Model:
     """What an Integrator needs in order to run other equations from the model's values."""
-    return with_parts(model, _equations=equations)
+    return model._with_parts(_equations=equations)
 
 
 def with_rates(equations: Equations, rates: Mapping[str, Expr]) -> Equations:
@@ -29,7 +21,7 @@ def with_rates(equations: Equations, rates: Mapping[str, Expr]) -> Equations:
 
 def with_formulas(model: Model, formulas: Mapping[str, Any], **parts: Any) -> Model:
     """A copy with other fields of `Formulas` and other attributes, and the equations that follow from them."""
-    twin = with_parts(model, _formulas=replace(model._formulas, **formulas), **parts)
+    twin = model._with_parts(_formulas=replace(model._formulas, **formulas), **parts)
     vars(twin)["_equations"] = well_mixed(twin, lambda _: f"model '{model.name}'")
     return twin
 

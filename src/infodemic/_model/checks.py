@@ -17,7 +17,7 @@ from infodemic._model.entry import Place
 from infodemic._model.expression import Expr, number, symbol, walk
 from infodemic._model.order import Circular, in_order_of_use
 from infodemic._model.parser import PEOPLE_FUNCTIONS, RESERVED, parse
-from infodemic._model.parts import Flow
+from infodemic._model.parts import Flow, combined
 
 if TYPE_CHECKING:
     from infodemic._model.model import Model
@@ -55,9 +55,11 @@ class Checker:
     def __init__(self, model: Model, place: Place) -> None:
         self.model = model
         self.place = place
+        if model.joint and len(model.layers) > 1 and math.prod(map(len, model.layers.values())) > MAX_STATES:
+            raise self.error(("joint",), f"the layers have over {MAX_STATES} combinations, the limit.")
         sizes = model.strata.sizes if model.strata else ()
         self.known = dict.fromkeys(
-            [*model.parameters, *model.states, *model.definitions, "t", "pi", POPULATION, *sizes]
+            [*model.parameters, *model.states, *model._combinations, *model.definitions, "t", "pi", POPULATION, *sizes]
         )
         self.meanings = {symbol("pi"): number(math.pi)}
         self.terms = 0
@@ -113,6 +115,8 @@ class Checker:
                 if seen.setdefault(name, path) != path:
                     other = ".".join(seen[name][:-1])
                     raise self.error(path, f"'{name}' is used twice: it is also in [{other}]. Rename one.")
+                if name in model._combinations:
+                    raise self.error(path, f"'{name}' is also the name of a combination. Rename it.")
 
     def require(self, path: KeyPath, name: str, kind: str, choices: Collection[str]) -> None:
         if name not in choices:
@@ -183,12 +187,20 @@ class Checker:
             raise self.error(path, str(error)) from None
         for part in walk([tree]):
             if part.op == "name" and part.value not in self.known:
-                raise self.error(path, f"unknown name '{part.value[:60]}'. {suggestion(part.value, self.known)}")
+                raise self.error(path, f"unknown name '{part.value[:60]}'. {self.meant(part.value)}")
             if part.op in PEOPLE_FUNCTIONS:
                 self.require(path, part.value, "compartment", self.model._layer_of)
             if part.op == "new":
                 self.require(path, part.value, "flow", self.model.flows)
         return tree
+
+    def meant(self, name: str) -> str:
+        model, parts = self.model, name.split("_and_")
+        by_layer = {model._layer_of.get(part): part for part in parts}
+        if not (1 < len(parts) == len(model.layers) and by_layer.keys() == model.layers.keys()) or model.strata:
+            return suggestion(name, self.known)
+        spelt = combined(by_layer[layer] for layer in model.layers)
+        return f"Write {spelt}, in the layers' order." if model.joint else f"To track {spelt}, add joint = true."
 
     def ordered(self, trees: Mapping[str, Expr], paths: Mapping[str, KeyPath]) -> list[str]:
         try:
@@ -209,8 +221,16 @@ class Checker:
                     f"'{text[:60]}' holds a number that is undefined or too large. "
                     "Numbers must stay below 1e308, and nothing may be divided by 0.",
                 )
-            if part.op == "new" and path[0] not in ("observables", "definitions"):
+            if path[0] in ("observables", "definitions"):
+                continue
+            if part.op == "new":
                 raise self.error(path, "new(flow) has a meaning only in an observable. Use the flow's rate.")
+            if part.op == "name" and part.value in self.model._combinations:
+                raise self.error(
+                    path,
+                    f"only an observable may name a combination, such as {part.value}. "
+                    "In a flow, own(X) is 1 for the people who are also in X.",
+                )
         return expr
 
     def initial(self) -> dict[str, Expr]:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from infodemic._errors import InputError
 from infodemic._model.algebra import add, apply, evaluate, multiply, negate, rewrite, substitute
 from infodemic._model.calculus import cancel
-from infodemic._model.checks import MAX_STATES, POPULATION
+from infodemic._model.checks import POPULATION
 from infodemic._model.effort import capped, spend
 from infodemic._model.entry import Place
 from infodemic._model.expression import ONE, ZERO, Expr, node, number, symbol
 from infodemic._model.parser import PEOPLE_FUNCTIONS
+from infodemic._model.parts import combined
 from infodemic._model.people import initial_total, observables_in_people
 
 if TYPE_CHECKING:
@@ -70,8 +69,7 @@ def _well_mixed(model: Model, place: Place) -> Equations:
     for name, members in model.strata.sizes.items() if model.strata else ():
         everyone = at_start[initial_total(model._layer_of[members[0]])]
         at_start[name] = multiply(add(*map(symbol, members)), apply("inverse", everyone))
-    joint = model.joint and len(model.layers) > 1
-    mixing = _Joint(model, place) if joint else _Independent(model)
+    mixing = _Joint(model, place) if model._combinations else _Independent(model)
     totals = {symbol(name): total for name, total in at_start.items()}
     at_start |= zip(mixing.at_start, substitute(mixing.at_start.values(), totals), strict=True)
     transitions = tuple(part for name in model.flows for part in mixing.transitions(name))
@@ -138,25 +136,21 @@ class _Joint(_Independent):
         super().__init__(model)
         self.check(place)
         self.first = next(iter(model.layers))
-        self.combinations = list(itertools.product(*model.layers.values()))
+        self.combinations = model._combinations
         spend(len(self.combinations) * len(model.layers) * (10 + len(model.flows) // 10))
-        self.compartments = dict.fromkeys(map(self.state, self.combinations), self.first)
-        for name in {*self.compartments} & {*model.states, *model.parameters, *model.observables}:
-            raise InputError(f"{place(('joint',))}: '{name}' is also the name of a combination. Rename it.")
+        self.compartments = dict.fromkeys(self.combinations, self.first)
         for name, layer in model._layer_of.items():
-            members = [symbol(self.state(c)) for c in self.combinations if name in c]
+            members = [symbol(state) for state, combination in self.combinations.items() if name in combination]
             self.marginals[symbol(name)] = multiply(self.units(layer), add(*members))
-        for combination in self.combinations:
+        for state, combination in self.combinations.items():
             shares = [apply("inverse", symbol(initial_total(layer))) for layer in list(model.layers)[1:]]
-            self.at_start[self.state(combination)] = multiply(*map(symbol, combination), *shares)
+            self.at_start[state] = multiply(*map(symbol, combination), *shares)
         # A death in one layer takes the person out of every layer.
         if any(not (flow.sources and flow.targets) for flow in model.flows.values()):
             self.totals = {layer: add(*map(symbol, names)) for layer, names in model.layers.items()}
 
     def check(self, place: Place) -> None:
         model = self.model
-        if math.prod(map(len, model.layers.values())) > MAX_STATES:
-            raise InputError(f"{place(('joint',))}: the layers have over {MAX_STATES} combinations, the limit.")
         for name, flow in model.flows.items():
             if not flow.sources and len(flow.targets) < len(model.layers):
                 raise InputError(
@@ -170,10 +164,6 @@ class _Joint(_Independent):
                     "Let it set the rate of a flow instead."
                 )
 
-    @staticmethod
-    def state(combination: Sequence[str]) -> str:
-        return "_and_".join(combination)
-
     def units(self, layer: str) -> Expr:
         return ONE if layer == self.first else _ratio(layer, self.first)
 
@@ -184,17 +174,16 @@ class _Joint(_Independent):
         lead = (*flow.sources, *flow.targets)[0]
         people = ONE if layer_of[lead] == self.first else _ratio(self.first, layer_of[lead])
         if not flow.sources:
-            born = self.state([arrivals[layer] for layer in self.model.layers])
+            born = combined(arrivals[layer] for layer in self.model.layers)
             return [Transition(name, self.one(rate), {born: people})]
         hazard = cancel(rate, symbol(lead)) or multiply(rate, apply("inverse", symbol(lead)))
         parts = []
-        for combination in self.combinations:
+        for source, combination in self.combinations.items():
             if set(flow.sources) <= set(combination):
                 own = {node("own", (), c): ONE if c in combination else ZERO for c in layer_of}
-                source = self.state(combination)
                 change = {source: negate(people)}
                 if arrivals:
-                    change[self.state([arrivals.get(layer_of[c], c) for c in combination])] = people
+                    change[combined(arrivals.get(layer_of[c], c) for c in combination)] = people
                 size = multiply(self.units(layer_of[lead]), symbol(source))
                 parts.append(Transition(name, multiply(self.one(*substitute([hazard], own)), size), change))
         return parts

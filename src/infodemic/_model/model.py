@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -22,7 +23,7 @@ from infodemic._model.declaration import declare, read_initial, read_number, rea
 from infodemic._model.entry import Entry, Place
 from infodemic._model.equations import Equations, well_mixed
 from infodemic._model.leaks import leaks
-from infodemic._model.parts import Contagion, Event, FitDefaults, Flow, Parameter, Table, Variable
+from infodemic._model.parts import Contagion, Event, FitDefaults, Flow, Parameter, Table, Variable, combined
 
 if TYPE_CHECKING:
     from infodemic._model.strata.table import Strata
@@ -83,6 +84,12 @@ class Model:
     @cached_property
     def _layer_of(self) -> Mapping[str, str]:
         return {name: layer for layer, compartments in self.layers.items() for name in compartments}
+
+    @cached_property
+    def _combinations(self) -> Mapping[str, tuple[str, ...]]:
+        """Those that the model tracks, with their compartments: none, unless it is joint and has several layers."""
+        tracked = self.joint and len(self.layers) > 1
+        return {combined(each): each for each in itertools.product(*self.layers.values())} if tracked else {}
 
     @cached_property
     def states(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The parts that a model is made of. Expressions stay as the user wrote them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -24,6 +24,11 @@ class Table(Mapping[str, T], Generic[T]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+def combined(compartments: Iterable[str]) -> str:
+    """The name of the people who are in all these compartments, one of each layer."""
+    return "_and_".join(compartments)
 
 
 @dataclass(frozen=True)

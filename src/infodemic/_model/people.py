@@ -32,6 +32,8 @@ def observables_in_people(model: Model) -> dict[str, Expr]:
             return {model._layer_of[(*flow.sources, *flow.targets)[0]]: 1}
         if expr.op == "name" and expr.value in model._layer_of:
             return {model._layer_of[expr.value]: 1}
+        if expr.op == "name" and expr.value in model._combinations:
+            return {next(iter(model.layers)): 1}
         parts = [known.get(arg, {}) for arg in expr.args]
         if expr.op == "add" and all(part == parts[0] for part in parts):
             return parts[0]

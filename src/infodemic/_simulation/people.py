@@ -1,6 +1,5 @@
 """From a model's initial values to whole people."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -67,7 +66,7 @@ def head_counts(model: Model, population: float | None) -> tuple[dict[str, int],
         units = {layer: layer_total(model, layer) / population for layer in model.layers}
         for layer in model.layers:
             counts |= shared_out(model, layer, round(population), "Raise the population, or change the value.")
-    return (_combined(model, counts) if model.joint and len(model.layers) > 1 else counts), units
+    return (_combined(model, counts) if model._combinations else counts), units
 
 
 def _combined(model: Model, counts: Mapping[str, int]) -> dict[str, int]:
@@ -85,4 +84,4 @@ def _combined(model: Model, counts: Mapping[str, int]) -> dict[str, int]:
             parts.append(apportion(left.astype(float), group))
             left -= parts[-1]
         groups = np.concatenate(parts).tolist()
-    return dict(zip(map("_and_".join, itertools.product(*model.layers.values())), groups, strict=True))
+    return dict(zip(model._combinations, groups, strict=True))

@@ -11,7 +11,7 @@ from infodemic._control.scenarios.changing import with_changes
 from infodemic._control.scenarios.counterfactual import Counterfactual
 from infodemic._control.scenarios.reading import Change
 from infodemic._control.subject import Subject
-from infodemic._control.variants import observing, with_equations, with_parts
+from infodemic._control.variants import observing, with_equations
 from infodemic._engine.integrator import Array, Integrator
 from infodemic._errors import ComputationError
 from infodemic._inference.draws import Draws
@@ -104,7 +104,7 @@ class Experiment:
                 model = model.with_values(**{name: values[name] for name in model.states} | scenario.start(values))
             variant = self.variant(model, scenario)
             if "network" not in options:  # setting a value would otherwise make it again from its declaration
-                variant = with_parts(variant, strata=None)
+                variant = variant._with_parts(strata=None)
             if random:
                 share = len(range(i, self.options["runs"], len(rows)))
                 options |= {"runs": share, "rng": [self.seed, i] if i else self.seed, "workers": self.workers}

@@ -14,6 +14,7 @@ from infodemic._engine.processes.process import count
 from infodemic._engine.processes.terms import cheaper_power
 from infodemic._model.algebra import add, multiply, negate, rewrite
 from infodemic._model.expression import Expr, symbol
+from infodemic._model.parts import combined
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +50,9 @@ class Field:
     def __init__(self, local: LocalModel, classes: Classes) -> None:
         self.local, self.classes = local, classes
         model = local.model
-        self.joint = model.joint and len(model.layers) > 1
+        self.joint = bool(model._combinations)
         self.members: list[Combination] = local.combinations() if self.joint else [(name,) for name in model._layer_of]
-        self.states = [own("_and_".join(member)) for member in self.members]
+        self.states = [own(combined(member)) for member in self.members]
         moves: list[tuple[str, Expr, list[int], list[int]]] = []
         if self.joint:
             for i, member in enumerate(self.members):
@@ -96,7 +97,7 @@ class Field:
         for slot, (name, fraction) in zip(local.tops.values(), local.top_shares(values), strict=True):
             found[slot] = Coupling(gather(classes.best_connected(layer_of[name], fraction)[None], name))
         for row, member in zip(np.eye(len(self.members)), self.members, strict=True) if self.joint else ():
-            found[count("_and_".join(member))] = Coupling(sparse.csr_array(np.kron(classes.shares, row)[None]))
+            found[count(combined(member))] = Coupling(sparse.csr_array(np.kron(classes.shares, row)[None]))
         for name in local.contacted:
             layer = layer_of[name]
             if layer in classes.mixing:

@@ -52,9 +52,11 @@ class LocalModel:
         changing = model._changing_parameters
         self.wanted = {name: symbol(name) for name in model.states}
         # The combinations of a joint model are reported in the first layer's units.
-        joint = ["_and_".join(each) for each in self.combinations()] if model.joint and len(model.layers) > 1 else []
-        self.wanted |= {name: multiply(symbol(count(name)), symbol(unit(model.states[0]))) for name in joint}
-        self.wanted |= {k: self._overall(expr, f"observable '{k}'") for k, expr in observables_in_people(model).items()}
+        joint = {name: multiply(symbol(count(name)), symbol(unit(model.states[0]))) for name in model._combinations}
+        self.wanted |= joint
+        sizes = {symbol(name): size for name, size in joint.items()}
+        for name, expr in observables_in_people(model).items():
+            (self.wanted[name],) = substitute([self._overall(expr, f"observable '{name}'")], sizes)
         self.wanted |= {name: symbol(name) for name in changing}
         self.process = Process(
             list(model._layer_of),
@@ -81,6 +83,14 @@ class LocalModel:
             raise InputError(
                 f"no flow of model '{model.name}' uses contacts(...), so the method '{self.method}' would ignore the "
                 f"network. Write what spreads between neighbours with it{self._example()}."
+            )
+        formulas = model._formulas
+        driving = [*formulas.flows.values(), *formulas.variables.values()]
+        driving += [expr for _, sets in formulas.events.values() for expr in sets.values()]
+        for name in filter(model._combinations.__contains__, names_in(*driving)):  # a scenario can put one there
+            raise InputError(
+                f"under the method '{self.method}', a change cannot depend on the combination {name}. "
+                "Use a compartment, or the method 'ode'."
             )
         for name, flow in model.flows.items():
             if not (flow.sources and flow.targets):

@@ -21,6 +21,7 @@ from infodemic._errors import InputError
 from infodemic._model.algebra import add, evaluate, multiply, rewrite, substitute
 from infodemic._model.equations import tally
 from infodemic._model.expression import ONE, ZERO, Expr, names_in, number, symbol
+from infodemic._model.parts import combined
 
 _SLICE = 3e5
 _MOST_CHANNELS = 64
@@ -156,7 +157,7 @@ class NodeProcess:
             targets=targets,
             tallies=tallies,
             refresh=assembly.code.address("refresh"),
-            first_combination=assembly.slots.get(count("_and_".join(self.combinations[0])), 0) if len(sizes) > 1 else 0,
+            first_combination=assembly.slots.get(count(combined(self.combinations[0])), 0) if len(sizes) > 1 else 0,
             **firsts,
         )
 

@@ -13,6 +13,7 @@ from infodemic._inference.noise import Array
 from infodemic._inference.problem import Problem
 from infodemic._model.expression import names_in, symbol
 from infodemic._model.model import Model
+from infodemic._model.parts import combined
 
 _MOST_TIMES = 150
 
@@ -72,8 +73,8 @@ def _without(model: Model, cause: str, other: str, states: list[str]) -> dict[st
     free = {layer: next((name for name in names if name not in own), "") for layer, names in model.layers.items()}
     places: dict[str, str | None] = {}
     for state in states:
-        parts = [state] if state in model.states else state.split("_and_")
-        place = "_and_".join(free.get(layer_of.get(name, ""), "") if name in own else name for name in parts)
+        parts = model._combinations.get(state, [state])
+        place = combined(free.get(layer_of.get(name, ""), "") if name in own else name for name in parts)
         places[state] = place if place in model._equations.compartments else None
     return places
 
