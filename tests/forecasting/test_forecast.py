@@ -74,6 +74,14 @@ def test_habits_of_reporting_leave_the_forecast_right(outbreak, cases, report):
     assert_sharp_and_right(quantiles(report(cases)), weeks_after(outbreak), 0.2)
 
 
+def test_days_without_a_report_are_noted(cases):
+    def notes(series):
+        return " ".join(infodemic.forecast("sir", data={"cases": series}, population=1e6, to=ORIGIN, rng=1).notes)
+
+    assert "days without a report (2 in all)" in notes(cases.mask(cases.index.isin(cases[:ORIGIN].index[[-9, -16]]), 0))
+    assert "without a report" not in notes(cases)
+
+
 def test_weeks_reported_on_sunday_are_forecast_to_saturday(outbreak, cases):
     assert_sharp_and_right(quantiles(cases.resample("W-SUN").sum()[1:], to="2020-11-08"), weeks_after(outbreak), 0.2)
 

@@ -18,6 +18,7 @@ from infodemic._inference.forecasting.reports import SATURDAY, WEEK
 from infodemic._inference.forecasting.results import Backtest, Forecast, hub_table, weeks_seen
 from infodemic._inference.forecasting.scores import HUB_LEVELS, LEAST_ORIGINS, wis
 from infodemic._inference.result import Fit
+from infodemic._inference.silences import silences
 from infodemic._storage.tables import TABLES, check_file
 from infodemic._studies.passes import Pass, run_passes, settings_of
 from infodemic._studies.regions import Region, read_regions
@@ -204,6 +205,12 @@ def _notes(one: Pass) -> Iterator[str]:
         yield from (f"{series.name}: {note}" for note in series.notes)
     if source.target.kind == "rise":
         yield f"{source.target.name}: The forecast is of each week's rise in the running total."
+    seen = source.target.until(one.outlooks[-1].origin)
+    if seen.counted and (silent := sum(end - start for start, end in silences(seen.value))):
+        yield (
+            f"{source.target.name}: Zeros amid large counts look like days without a report ({silent} in all). "
+            "The forecast goes by weekly totals, which hold the reports that catch up."
+        )
     for oddity, days in one.outlooks[-1].oddities.items():
         latest = source.calendar.spell(days[-1])
         yield f"{source.target.name}: Allowed for {oddity} in {len(days)} of the weeks, the last ending {latest}."

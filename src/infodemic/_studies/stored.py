@@ -11,7 +11,7 @@ from infodemic._cluster.journal import SETTINGS, journal_folder
 from infodemic._errors import InputError
 from infodemic._inference.stored import ARCHIVE, MANIFEST, holds_fit, read_fit
 from infodemic._simulation.options import RESULT_FORMAT
-from infodemic._storage.tables import ZARR, is_zarr
+from infodemic._storage.tables import TABLES, ZARR, is_zarr
 from infodemic._storage.zarr_store import open_zarr
 
 _CLASSIFIER = "classifier.json"
@@ -36,7 +36,8 @@ def load_result(path: str | os.PathLike[str]) -> Any:
             raise InputError(f"{place}: this is unfinished. Repeat the command that writes it, which will resume.")
         raise InputError(f"{place}: there is no such file or folder. {_KINDS}")
     if place.suffix.lower() not in (".nc", ZARR) and not is_zarr(place):
-        raise InputError(f"{place}: this is no stored result. {_KINDS}")
+        table = " A table, such as a forecast, opens with pandas." * (place.suffix.lower() in TABLES)
+        raise InputError(f"{place}: this is no stored result. {_KINDS}{table}")
     return _dataset(place)
 
 
