@@ -47,6 +47,22 @@ def test_options_override_the_defaults(command, tmp_path, monkeypatch):
     assert "t = 0 to t = 80" in page["scenarios"]
 
 
+def test_a_report_on_a_network_is_that_of_its_mean_field(command, tmp_path):
+    """A star of 5 has the mean degree 1.6 and the mean square 4."""
+    (tmp_path / "star.csv").write_text("source,target\nhub,a\nhub,b\nhub,c\nhub,d\n")
+    flows = SIS["flows"] | {"infection": "S -> I : b * S * contacts(I)"}
+    Model(**SIS | {"flows": flows}).to_toml(tmp_path / "sis.toml")
+    line = ["report", tmp_path / "sis.toml", "--network", tmp_path / "star.csv", "--out", tmp_path / "page.html"]
+    assert command(*line, "--scenario", "b *= 0.5")[0] == 0
+    page = sections(tmp_path / "page.html")
+    assert "5 nodes, 4 edges" in page["network"] and "degree 1 1.6 4 2.5 [picture]" in page["network"]
+    assert f"disease {0.0325 / 0.13 * 2.5:g} die out" in page["thresholds"]
+    assert "[picture] The degree mean field" in page["time-course"]
+    assert "[picture]" in page["where-runs-end"] and "bifurcation-diagram" not in page
+    assert "Not computed" not in " ".join(page.values())
+    assert "no parameter or state 'beta'" in command(*line, "--vary", "beta=0:1")[2]
+
+
 def test_what_cannot_be_computed_says_why_in_place(tmp_path):
     explosive = Model(variables={"x": {"value": 1, "rate": "x^2 + t"}})
     page = sections(infodemic.report(explosive, until=5, out=tmp_path / "page.html"))

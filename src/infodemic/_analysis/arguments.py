@@ -9,7 +9,7 @@ from infodemic._analysis.frozen import Frozen
 from infodemic._errors import InputError, suggestion
 from infodemic._model.algebra import evaluate
 from infodemic._model.entry import Entry
-from infodemic._model.expression import symbol
+from infodemic._model.expression import names_in, symbol
 from infodemic._model.model import Model, unknown_value
 from infodemic._model.people import initial_total
 
@@ -32,6 +32,19 @@ def read_range(entry: Entry) -> Range:
     if not high - low > 1e-9 * max(abs(low), abs(high)):
         raise entry.error(f"the range runs from {low:g} to {high:g}. Give the low end first, and a higher one second.")
     return low, high
+
+
+def read_ranges(model: Model, vary: Mapping[str, Range]) -> dict[str, Range]:
+    """Those of a diagram, which has one or two parameters."""
+    spans, used = {}, names_in(*model._equations.rates.values(), *model._formulas.initial.values())
+    for name, entry in Entry(vary, ("vary",)).children():
+        check_parameter(model, name, "vary")
+        spans[name] = read_range(entry)
+        if name not in used:
+            raise entry.error(f"no rate or initial value depends on {name}, so nothing would change. Vary another.")
+    if len(spans) not in (1, 2):
+        raise InputError(f"vary: there are {len(spans)} parameters. Give one or two, as in --vary beta=0.1:2.")
+    return spans
 
 
 def read_state(frozen: Frozen, at: Mapping[str, float], infected: tuple[str, ...]) -> Array:

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 import infodemic
+from infodemic._cli import networks as n
 from infodemic._cli import options as o
 from infodemic._cli import subjects as s
 from infodemic._cli.output import print_json, progress
@@ -24,6 +25,9 @@ def report(
     scenarios: s.ScenarioFile = None,
     population: o.Population = None,
     time: o.Moment = None,
+    network: n.Networks = None,
+    directed: n.Directed = False,
+    unweighted: n.Unweighted = False,
     as_json: o.Json = False,
     out: Annotated[Path | None, Option(metavar="FILE", help="The .html file.  [default: a new file here]")] = None,
 ) -> None:
@@ -40,6 +44,7 @@ def report(
         scenarios=s.scenarios(scenario, scenarios) or None,
         population=population,
         time=time,
+        network=n.networks(network, directed, unweighted),
         out=out,
     )
     if as_json:

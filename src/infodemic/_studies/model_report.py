@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from infodemic._analysis.arguments import read_ranges
 from infodemic._analysis.continuation import bifurcations
 from infodemic._analysis.field import Range
 from infodemic._analysis.invasion import thresholds
@@ -14,17 +16,20 @@ from infodemic._analysis.one_parameter import Bifurcations
 from infodemic._analysis.steady_states import equilibria
 from infodemic._analysis.two_parameters import BifurcationMap
 from infodemic._control.scenarios.comparison import compare
+from infodemic._engine.processes.local import LocalModel
 from infodemic._errors import ComputationError, InputError
 from infodemic._model.entry import Entry
 from infodemic._model.expression import names_in
 from infodemic._model.model import Model
+from infodemic._simulation.classes import sources_for
 from infodemic._simulation.options import positive
 from infodemic._simulation.simulate import simulate
 from infodemic._simulation.sweep import sweep
 from infodemic._studies.attempts import ASKED_SECONDS, Attempts
-from infodemic._studies.report_defaults import USUAL_LENGTH, likely_ranges, telling_length
+from infodemic._studies.report_defaults import USUAL_LENGTH, likely_ranges, method_for, telling_length
 from infodemic._views.analysis_blocks import bifurcation_blocks, equilibrium_blocks, formula_blocks, threshold_blocks
 from infodemic._views.model_blocks import diagram_blocks, equation_blocks, value_blocks
+from infodemic._views.network_blocks import network_blocks
 from infodemic._views.page import Block, code, image, notes, page, paragraph
 from infodemic._views.run_figures import sweep_figure, time_course
 from infodemic._views.scenario_blocks import scenario_blocks
@@ -32,6 +37,8 @@ from infodemic._views.text import counted
 
 SECONDS = 15.0  # for each computation
 _POINTS = 2000
+_SWEEP = "infodemic sweep"
+_CHOSEN = notes(["The report chose this parameter and range. Give --vary NAME=LOW:HIGH for another."])
 
 
 def model_page(
@@ -42,42 +49,50 @@ def model_page(
     population: float | None,
     time: float | None,
     scenarios: Any,
+    network: Any,
 ) -> str:
+    if network is not None:
+        network = sources_for(LocalModel(model, "mean-field", model._values({})), network)
     time = None if time is None else Entry(time, ("time",)).number()
     seconds = SECONDS if until is None else ASKED_SECONDS
     if until is None:
-        until = Attempts(SECONDS).run(lambda: telling_length(model)) or USUAL_LENGTH
+        until = Attempts(SECONDS).run(lambda: telling_length(model, network)) or USUAL_LENGTH
     until = positive("until", until)
-    course = _time_course(model, until, population, seconds)
+    course = _time_course(model, until, population, network, seconds)
     driven = "t" in names_in(*model._equations.rates.values())
     time = 0.0 if time is None and driven else time
     held = (
         [] if time is None else notes([f"Time is held at t = {time:g}, so this is the model as it is at that moment."])
     )
-    diagram = _bifurcations(model, vary, time, until)
+    if network is None:
+        varied = {"Bifurcation diagram": _bifurcations(model, vary, time, until) + held}
+    else:
+        varied = {"Where runs end": _network_endings(model, vary, time, until, network)}
     sections = {
         "Flow diagram": [*map(paragraph, filter(None, [model.description])), *diagram_blocks(model)],
         "Equations": equation_blocks(model),
         "Parameters": value_blocks(model),
+        "Network": [] if network is None else network_blocks(network),
         "Time course": course,
-        "Scenarios": [] if scenarios is None else _scenarios(model, scenarios, until, population),
-        "Thresholds": _thresholds(model, time) + held * bool(model.contagions),
-        "Equilibria": _equilibria(model, time) + held,
-        "Bifurcation diagram": diagram + held,
+        "Scenarios": [] if scenarios is None else _scenarios(model, scenarios, until, population, network),
+        "Thresholds": _thresholds(model, time, network) + held * bool(model.contagions),
+        "Equilibria": _equilibria(model, time, network) + held,
+        **varied,
         "Source": [*map(paragraph, filter(None, [model.citation])), code(model.to_toml(), "The model file")],
     }
     parts = [counted(len(model.states), "state"), counted(len(model.parameters), "parameter")]
     return page(model.title or model.name, f"The model {model.name}, with {' and '.join(parts)}", sections)
 
 
-def _time_course(model: Model, until: float, population: float | None, seconds: float) -> list[Block]:
+def _time_course(model: Model, until: float, population: float | None, network: Any, seconds: float) -> list[Block]:
     attempts = Attempts(seconds, "infodemic simulate")
 
     def draw() -> list[Block]:
         # A count is easiest to read by the usual round step, which is too coarse for other curves.
         counts = any("new(" in text for text in model.observables.values())
-        run = simulate(model, until=until, step=None if counts else until / _POINTS, population=population)
-        caption = "The differential equations, from the initial values."
+        step = None if counts else until / _POINTS
+        run = simulate(model, until=until, step=step, population=population, **method_for(network))
+        caption = f"The {'well-mixed equations' if network is None else 'degree mean field'}, from the initial values."
         if counts:
             caption += f" A count of a flow is for each time step of {run['time'].values[1]:g}."
         figure = time_course(model, run)
@@ -87,24 +102,24 @@ def _time_course(model: Model, until: float, population: float | None, seconds: 
     return attempts.section(attempts.run(draw, asked=True))
 
 
-def _scenarios(model: Model, scenarios: Any, until: float, population: float | None) -> list[Block]:
+def _scenarios(model: Model, scenarios: Any, until: float, population: float | None, network: Any) -> list[Block]:
     attempts = Attempts(ASKED_SECONDS, "infodemic compare")
-    work = partial(compare, model, scenarios, until=until, population=population, workers=1)
+    work = partial(compare, model, scenarios, until=until, population=population, workers=1, **method_for(network))
     return attempts.section(attempts.run(lambda: scenario_blocks(work()), asked=True))
 
 
-def _thresholds(model: Model, time: float | None) -> list[Block]:
+def _thresholds(model: Model, time: float | None, network: Any) -> list[Block]:
     attempts = Attempts(SECONDS, "infodemic thresholds")
-    if (result := attempts.run(lambda: thresholds(model, time=time))) is None:
+    if (result := attempts.run(lambda: thresholds(model, time=time, network=network))) is None:
         return attempts.section(None)
     blocks = threshold_blocks(result)
     blocks[2:2] = attempts.run(lambda: formula_blocks(result), "No formulas") or []
     return attempts.section(blocks)
 
 
-def _equilibria(model: Model, time: float | None) -> list[Block]:
+def _equilibria(model: Model, time: float | None, network: Any) -> list[Block]:
     attempts = Attempts(SECONDS, "infodemic equilibria")
-    return attempts.section(attempts.run(lambda: equilibrium_blocks(equilibria(model, time=time))))
+    return attempts.section(attempts.run(lambda: equilibrium_blocks(equilibria(model, time=time, network=network))))
 
 
 def _bifurcations(model: Model, vary: Mapping[str, Range] | None, time: float | None, until: float) -> list[Block]:
@@ -119,20 +134,31 @@ def _bifurcations(model: Model, vary: Mapping[str, Range] | None, time: float | 
             result = replace(found, _continue_orbits=tuple)
     if result is None:
         return attempts.section(None)
-    chosen = notes(["The report chose this parameter and range. Give --vary NAME=LOW:HIGH for another."])
     blocks = attempts.section(bifurcation_blocks(model, result))
     if isinstance(result, Bifurcations) and not result.branches:
-        blocks += _endings(model, result, until)
-    return blocks + chosen * (vary is None)
+        blocks += _endings(model, {result.parameter: result.range}, until, None, Attempts(SECONDS, _SWEEP))
+    return blocks + _CHOSEN * (vary is None)
 
 
-def _endings(model: Model, diagram: Bifurcations, until: float) -> list[Block]:
+def _network_endings(
+    model: Model, vary: Mapping[str, Range] | None, time: float | None, until: float, network: Any
+) -> list[Block]:
+    """A mean field has too many states for its branches to be followed."""
+    if vary is not None:
+        return _endings(model, read_ranges(model, vary), until, network, Attempts(ASKED_SECONDS, _SWEEP))
+    attempts = Attempts(SECONDS, _SWEEP)
+    chosen = attempts.run(lambda: dict(islice(likely_ranges(model, time, network), 1)))
+    return _endings(model, chosen, until, network, attempts) + _CHOSEN if chosen else attempts.section(None)
+
+
+def _endings(model: Model, ranges: Mapping[str, Range], until: float, network: Any, attempts: Attempts) -> list[Block]:
     """Where the equilibria form a continuum, as after an epidemic, it is the run that picks one."""
-    attempts, vary = Attempts(SECONDS, "infodemic sweep"), {diagram.parameter: np.linspace(*diagram.range, 200)}
-    caption = f"In place of branches: where the run has got to at t = {until:g}, as {diagram.parameter} varies."
+    count = 200 if network is None else 60 if len(ranges) == 1 else 15
+    vary = {name: np.linspace(*span, count) for name, span in ranges.items()}
+    caption = f"In place of branches: where the run has got to at t = {until:g}, for each {' and '.join(vary)}."
 
     def draw() -> list[Block]:
-        ends = sweep(model, vary=vary, until=until, workers=1)
+        ends = sweep(model, vary=vary, until=until, network=network, workers=1)
         return [image(sweep_figure(model, ends if model.strata else ends[list(model.states)]), caption)]
 
     return attempts.section(attempts.run(draw, "The ends of runs are not drawn"))

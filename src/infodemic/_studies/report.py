@@ -23,21 +23,22 @@ def report(
     scenarios: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     population: float | None = None,
     time: float | None = None,
+    network: Any = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Path:
     """Write one HTML page that needs no network, and give its path. Without `out` it is a new file here.
 
     `model` is a model, a `Fit`, a fit's folder, or a study file, which is fitted first. For a model, `until` and
     `population` set the time course, `vary` the bifurcation diagram, and `time` the moment at which rates that change
-    are analysed. `scenarios` are those of `compare`, and run to `until`. A section that cannot be computed, or would
-    take too long, says why in its place.
+    are analysed. With a `network`, the page is about the model's degree mean field on it. `scenarios` are those of
+    `compare`, and run to `until`. A section that cannot be computed, or would take too long, says why in its place.
     """
     if out is not None:
         check_file(Path(out), [".html"])
+    options: dict[str, Any] = {"vary": vary, "population": population, "time": time, "network": network}
     if is_about_a_fit(model):
         from infodemic._studies.fit_report import fit_page
 
-        options = {"vary": vary, "population": population, "time": time}
         if given := [f"--{name}" for name, value in options.items() if value is not None]:
             raise not_for_a_fit(given)
         fitted = _fit(model)
@@ -48,7 +49,7 @@ def report(
         assert not isinstance(model, Fit)
         loaded = load(model)
         name = loaded.name
-        text = model_page(loaded, until=until, vary=vary, population=population, time=time, scenarios=scenarios)
+        text = model_page(loaded, until=until, scenarios=scenarios, **options)
     stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:80]
     path = unused(f"{stem}-report", ".html") if out is None else Path(out)
     write_text(path, text)

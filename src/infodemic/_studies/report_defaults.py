@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +26,17 @@ _SWINGS = 5
 _MOST_TRIED = 4
 
 
-def telling_length(model: Model) -> float:
+def method_for(network: Any) -> dict[str, Any]:
+    return {} if network is None else {"method": "mean-field", "network": network}
+
+
+def telling_length(model: Model, network: Any = None) -> float:
     """The shortest round time by which the run has settled or swung a few times, and all that is timed has happened."""
     least = 1.25 * max(_timed(model), default=0.0)
     usual = max(USUAL_LENGTH, _rounded(least, math.ceil))
     for end in (10.0**power for power in _DECADES if 10.0**power >= least):
         try:
-            run = simulate(model, times=np.linspace(0, end, _POINTS + 1))
+            run = simulate(model, times=np.linspace(0, end, _POINTS + 1), **method_for(network))
         except ComputationError:
             return min(usual, end / 10)
         values = np.array([run[name].values for name in model.states])
@@ -76,7 +81,7 @@ def _rounded(value: float, way: Callable[[float], int]) -> float:
     return float(f"{way(round(value / unit, 9)) * unit:.2g}")
 
 
-def likely_ranges(model: Model, time: float | None) -> Iterator[tuple[str, Range]]:
+def likely_ranges(model: Model, time: float | None, network: Any = None) -> Iterator[tuple[str, Range]]:
     """Parameters worth varying, those that make new cases first, with a range about their value and threshold."""
     equations = model._equations
     new = [part.rate for c in model.contagions.values() for part in equations.transitions if part.flow in c.new]
@@ -84,14 +89,15 @@ def likely_ranges(model: Model, time: float | None) -> Iterator[tuple[str, Range
     spreading = [name for rate in new for name in model.parameters if name in in_rates & set(names_in(rate))]
     names = dict.fromkeys([*spreading, *(name for name in model.parameters if name in in_rates)])
     for name in list(names)[:_MOST_TRIED]:
-        yield name, _range(model, name, time)
+        yield name, _range(model, name, time, network)
 
 
-def _range(model: Model, name: str, time: float | None) -> Range:
+def _range(model: Model, name: str, time: float | None, network: Any) -> Range:
     value, bounds = model.parameters[name].value, model.parameters[name].bounds
     marks = [value]
     with suppress(InfodemicError):
-        marks += [c for entry in thresholds(model, critical=name, time=time) if (c := entry.critical[name])]
+        found = thresholds(model, critical=name, time=time, network=network)
+        marks += [c for entry in found if (c := entry.critical[name])]
     marks = [mark for mark in marks if mark]
     if not marks:
         return bounds or (-1.0, 1.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,8 @@ from infodemic._views.text import table
 
 if TYPE_CHECKING:
     from infodemic._analysis.steady_states import Equilibria
+
+MOMENTS = ["", "least", "mean", "most", "mean square / mean"]
 
 
 def rightmost_only(result: Equilibria) -> Equilibria:
@@ -35,18 +37,24 @@ def distributions(network: Network | Degrees) -> dict[str, tuple[np.ndarray, np.
     return {name: (values, shares) for name, values in kinds.items()}
 
 
-def summarise_network(network: Network | Degrees) -> str:
+def headline(network: Network | Degrees) -> str:
     if isinstance(network, Degrees):
-        heading = f"{network.name}: a degree table of {len(network.shares):,} classes"
-    else:
-        kinds = ["directed" if network.directed else "undirected", "un" * (network.weights is None) + "weighted"]
-        heading = f"{network.name}: {network.nodes:,} nodes, {network.edges:,} edges, {', '.join(kinds)}"
-    rows = [
+        return f"{network.name}: a degree table of {len(network.shares):,} classes"
+    kinds = ["directed" if network.directed else "undirected", "un" * (network.weights is None) + "weighted"]
+    return f"{network.name}: {network.nodes:,} nodes, {network.edges:,} edges, {', '.join(kinds)}"
+
+
+def moments(network: Network | Degrees) -> list[list[Any]]:
+    """Rows under MOMENTS."""
+    return [
         [name, k.min(), shares @ k, k.max(), shares @ k**2.0 / (shares @ k or 1.0)]
         for name, (k, shares) in distributions(network).items()
     ]
-    moments = table(rows, ["", "least", "mean", "most", "mean square / mean"])
-    return "\n\n".join(filter(None, [heading, moments, "\n".join(f"note: {note}" for note in network.notes)]))
+
+
+def summarise_network(network: Network | Degrees) -> str:
+    notes = "\n".join(f"note: {note}" for note in network.notes)
+    return "\n\n".join(filter(None, [headline(network), table(moments(network), MOMENTS), notes]))
 
 
 def network_numbers(network: Network | Degrees) -> xr.Dataset:
