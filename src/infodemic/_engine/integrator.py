@@ -133,7 +133,7 @@ class Integrator:
             change_slots=np.array([program.slots[name] for _, name, _ in changes], dtype=np.int64),
             results=np.empty((len(runs), len(self.times), program.plan.n_results)) if results is None else results,
             endings=np.zeros((len(runs), 3)),
-            started=np.zeros(1, dtype=np.int64),
+            started=layout.unshared(1, np.int64),
         )
 
     def _evaluate(self, start: Mapping[str, Any], results: Array, failed: list[int]) -> dict[str, Array]:

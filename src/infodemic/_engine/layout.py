@@ -1,7 +1,7 @@
 """Where everything lives in the work array, which has a row for each slot and a column for each lane."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,3 +88,10 @@ class Batch(NamedTuple):
     results: NDArray[np.float64]  # [run, time, result]; after a failure, the last time holds the state then
     endings: NDArray[np.float64]  # [run, (how, index, time)]
     started: NDArray[np.int64]  # one number: how many runs have been given a lane
+
+
+def unshared(count: int, dtype: Any = np.float64) -> NDArray[Any]:
+    """Zeros of 8 bytes, on cache lines of their own, so that writing them slows no other thread."""
+    spare = np.zeros(count + 32, dtype)
+    first = -spare.ctypes.data % 128 // 8
+    return spare[first : first + count]

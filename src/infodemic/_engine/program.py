@@ -14,7 +14,7 @@ from infodemic._engine.ir import Module, Value
 from infodemic._engine.jit import MachineCode, native_lanes
 from infodemic._engine.recurrences import Unrolled
 from infodemic._engine.rolled import Rolled
-from infodemic._engine.series import Expansion, constants
+from infodemic._engine.series import Expansion, constants, operands
 from infodemic._engine.step import Step
 from infodemic._engine.system import Assignments, Recipe, System
 from infodemic._model.expression import Expr, symbol
@@ -27,15 +27,23 @@ _KINDS = {Plain: layout.PLAIN, Logarithm: layout.LOGARITHM, Logit: layout.LOGIT}
 
 
 def order_for(rtol: float) -> int:
-    """The order at which a step's cost over its length is least."""
-    return max(6, round(2.5 - math.log(rtol) / 2))
+    """The order at which a step's cost over its length is least, if that cost grows with the order's square."""
+    return max(6, round(2 - math.log(rtol) / 2))
+
+
+def _is_mostly_linear(expansion: Expansion) -> bool:
+    """As with a contact matrix. Sums cost the same at each order, so longer steps of a higher order pay."""
+    terms = sum(len(operands(series)) for series in expansion.order)
+    return terms > max(200, 24 * len(list(expansion.convolutions())))
 
 
 class Program:
     def __init__(self, system: System, order: int, many: bool) -> None:
-        self.system, self.order, self.lanes = system, order, native_lanes()
+        self.system, self.lanes = system, native_lanes()
         coordinates = [symbol(state.slot) for state in system.states]
         self.expansion = Expansion(dict(zip(coordinates, system.rates, strict=True)), system.guards)
+        # An even order gives rows of odd length, which do not compete for the same lines of the cache.
+        self.order = order = 2 * round(0.7 * order) if _is_mostly_linear(self.expansion) else order
         self.slots = {name: slot for slot, name in enumerate(layout.COMMON)}
         self._module = Module()
         regions = self._lay_out()
@@ -122,9 +130,7 @@ class Program:
         Step(self.system, series, lambda name, value: code.store("%work", self.slots[name], value)).emit()
 
     def new_work(self, rtol: float, atol: float, span: float) -> NDArray[np.float64]:
-        spare = np.zeros(self.size * self.lanes + 8)
-        aligned = -spare.ctypes.data % 64 // 8
-        work = spare[aligned : aligned + self.size * self.lanes].reshape(self.size, self.lanes)
+        work = layout.unshared(self.size * self.lanes).reshape(self.size, self.lanes)
         work[layout.SHORTEST] = 1e-24 * span
         work[layout.LOG_RATIO] = math.log2(rtol) / self.order - 0.15
         work[layout.NEGLIGIBLE] = max(atol / rtol, 1e-200)

@@ -30,7 +30,7 @@ def run_batch(
 ) -> None:
     plan = program.plan
     work = program.new_work(rtol, atol, batch.times[-1])
-    scratch = np.empty(2 * plan.order + 2)
+    scratch = layout.unshared(2 * plan.order + 2)
     jobs, times = [-1.0] * program.lanes, [0.0] * program.lanes
     steps, stiff = [0] * program.lanes, [False] * program.lanes
     budget = _SLICE

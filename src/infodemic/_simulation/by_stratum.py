@@ -23,12 +23,14 @@ def with_strata(model: Model, result: xr.Dataset) -> xr.Dataset:
     views: dict[str, Any] = {}
     for name, copies in model.strata.copies.items():
         if all(copy in result.data_vars for copy in copies):
-            dims = result[copies[0]].dims
-            values = np.stack([result[copy].values for copy in copies], axis=-1)
+            dims = result.variables[copies[0]].dims
+            values = np.stack([result.variables[copy].values for copy in copies], axis=-1)
             added[f"{name}_by_{STRATUM}"] = ((*dims, STRATUM), values)
             added |= {name: (dims, values.sum(axis=-1))} if name in compartments else {}
             views |= {copy: (dims, values[..., i]) for i, copy in enumerate(copies)}  # so as not to hold them twice
     for name in {STRATUM, *added} & {*result.variables}:
         raise InputError(f"model '{model.name}' has something called '{name}', as its strata's results are. Rename it.")
-    labelled = result.assign(views | added).assign_coords({STRATUM: list(model.strata.population)})
+    # Built anew, since assigning each variable takes time in proportion to their number.
+    coords = {**result.coords.variables, STRATUM: list(model.strata.population)}
+    labelled = xr.Dataset({**result.data_vars.variables, **views, **added}, coords, result.attrs)
     return labelled.assign_attrs(contacts="assumed") if model.strata.assumed else labelled
