@@ -61,6 +61,26 @@ def test_a_share_gives_the_estimate_and_interval_of_regression_on_the_logit():
     assert_allclose(estimate.high - estimate.low, 2 * stats.t.ppf(0.975, 69) * np.sqrt(variance), rtol=1e-3)
 
 
+@pytest.mark.parametrize(("name", "noise"), [("left", "logit-normal"), ("Y", "logit-normal"), ("Y", "log-normal")])
+def test_a_series_that_starts_on_the_edge_with_the_model_is_fitted_as_without_that_value(name, noise):
+    left = expit(logit(np.exp(-0.031 * DAYS)) + np.random.default_rng(4).normal(0, 0.2, len(DAYS)))
+    left, model = np.append(1, left), DECAY.with_values(X=1)
+    values, times = left if name == "left" else 1 - left, np.append(0, DAYS)
+    whole, later = (
+        fit(model, {name: {"source": Series(times[first:], values[first:]), "noise": noise}}).estimates["k"]
+        for first in (0, 1)
+    )
+    assert_allclose(whole.value, later.value, rtol=1e-5)
+    assert_allclose(whole.high - whole.low, later.high - later.low, rtol=0.03)
+
+
+def test_a_value_that_the_noise_cannot_explain_is_named():
+    times = np.append(0, DAYS)
+    with pytest.warns(InfodemicWarning) as caught:
+        fit(DECAY.with_values(X=1), {"Y": Series(times, 1 - 0.99 * np.exp(-0.031 * times))})
+    assert "the model's Y is exactly 0 at t = 0, where the data have 0.01" in str(caught[0].message)
+
+
 def test_intervals_cover_the_truth_about_as_often_as_they_claim():
     rng, mean = np.random.default_rng(5), sir_cases(beta=0.37, gamma=0.13)
     covered = []

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from infodemic._errors import listing
+from infodemic._inference.noise import LogitNormal, Normal
+from infodemic._inference.observations import Observed
 from infodemic._inference.problem import Problem
 from infodemic._inference.search import Solution
 from infodemic._inference.uncertainty.diagnostics import LEAST_ESS, MOST_R_HAT, is_poor
@@ -68,6 +70,19 @@ def doubts_about_curves(curves: Mapping[str, pd.DataFrame], errors: Mapping[str,
             yield (
                 f"the relative error in '{name}' is {errors[name]:.0%}, which is very large. Look at the figure: if "
                 "reports are erratic, fit weekly sums; if the trend is missed, try --varying or a shorter span."
+            )
+
+
+def doubts_about_edges(observed: Sequence[Observed], curves: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """Such a value is all but impossible under the noise, whose size then grows to cover it."""
+    for one in observed:
+        edges = () if type(one.noise) is Normal else (0, 1) if isinstance(one.noise, LogitNormal) else (0,)
+        trend = curves[one.name]["trend"].to_numpy()
+        for i in np.flatnonzero(np.isin(trend, edges) & (one.value != trend))[:1]:
+            yield (
+                f"the model's {one.name} is exactly {trend[i]:g} at t = {one.time[i]:g}, where the data have "
+                f"{one.value[i]:g}. That distorts the fit, since {one.noise.name} noise cannot explain it. Estimate "
+                f"the initial values, start later with --from, or give --noise {one.name}=normal."
             )
 
 

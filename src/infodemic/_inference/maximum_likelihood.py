@@ -9,7 +9,13 @@ import pandas as pd
 from infodemic._data import Series
 from infodemic._errors import InputError, warn
 from infodemic._inference.clock import Clock
-from infodemic._inference.doubts import doubts_about_chains, doubts_about_curves, doubts_about_estimates, notes_on
+from infodemic._inference.doubts import (
+    doubts_about_chains,
+    doubts_about_curves,
+    doubts_about_edges,
+    doubts_about_estimates,
+    notes_on,
+)
 from infodemic._inference.draws import draws_to_keep
 from infodemic._inference.noise import Array, Noise, Normal
 from infodemic._inference.observations import Observed, observe
@@ -69,7 +75,8 @@ def maximum_likelihood(study: Study, data: Mapping[str, Series], workers: int | 
         varying[name] = _intervals_table(clock, np.array([unknowns.items[i].time for i in rows]), ranges[:, rows])
     derived = Derived(problem, bands.rows)
     errors = {name: _relative_error(curve) for name, curve in curves.items()}
-    doubts = (*doubts_about_estimates(unknowns, optima, spread), *doubts_about_curves(curves, errors))
+    doubts = (*doubts_about_edges(problem.observed, curves), *doubts_about_estimates(unknowns, optima, spread))
+    doubts += tuple(doubts_about_curves(curves, errors))
     doubts += tuple(doubts_about_chains(posterior.diagnostics)) if posterior else ()
     for doubt in doubts:
         warn(doubt)

@@ -80,7 +80,13 @@ class Normal:
 
 @dataclass(frozen=True)
 class LogNormal(Normal):
+    """An observation on the edge of the range was moved inside. The model's value is held `within` the same limit."""
+
     name: ClassVar[str] = "log-normal"
+    within: tuple[Any, Any] = (-np.inf, np.inf)
+
+    def residuals(self, mean: Array) -> Array:
+        return self.rough_residuals(mean) / self.sd
 
     def link(self, value: Array) -> Array:
         return np.log(self.stretch(value))
@@ -92,7 +98,7 @@ class LogNormal(Normal):
         return np.maximum(value, 1e-300)
 
     def rough_residuals(self, mean: Array) -> Array:
-        return self.link(mean) - self.link(self.observed)
+        return self.link(np.clip(mean, *self.within)) - self.link(self.observed)
 
 
 @dataclass(frozen=True)

@@ -182,7 +182,8 @@ def _with_noise(one: Observed, kind: str, clock: Clock) -> Observed:
         return replace(one, noise=NegativeBinomial(value, _weekday_shares(one, clock)))
     moved = np.clip(value, value[inside].min() / 2, (top + value[inside].max()) / 2)
     note = f"{np.sum(~inside)} values on the edge of the {kind} range are moved halfway to the nearest other value."
-    noise = LogitNormal(moved) if top == 1 else LogNormal(moved)
+    within = np.where(value < moved, moved, -np.inf), np.where(value > moved, moved, np.inf)
+    noise = (LogitNormal if top == 1 else LogNormal)(moved, within=within)
     return replace(one, noise=noise, notes=one.notes if inside.all() else (*one.notes, note))
 
 
