@@ -122,6 +122,33 @@ def test_every_result_is_drawn_alone_or_on_one_of_the_users_axes(name):
     assert dict(mpl.rcParams) == settings
 
 
+@pytest.mark.filterwarnings("ignore::infodemic.InfodemicWarning")
+@pytest.mark.parametrize(
+    ("name", "words"),
+    {
+        "equilibria": "stable",
+        "thresholds": "next-generation numbers",
+        "bifurcations": "hopf",
+        "regimes": "branch",
+        "cycle": "period",
+        "phase-plane": "seirs",
+        "slow-fast": "fast",
+        "fit": "95% interval",
+        "forecast": "median",
+        "backtest": "relative wis",
+        "scenarios": "averted",
+        "sensitivity": "elasticity",
+        "targeting": "acquaintance",
+        "plan": "best constant",
+        "share": "share of misinformation",
+    }.items(),
+)
+def test_a_result_prints_as_its_summary(name, words):
+    result = MAKERS[name]()
+    assert words in str(result).lower() and str(result) != repr(result)
+    assert result._repr_mimebundle_(include=None, exclude=None) == {"text/plain": str(result)}
+
+
 def test_several_axes_take_the_panels_in_order():
     run, axes = infodemic.simulate("coupled-seirs", until=200), Figure().subplots(2, 3)
     infodemic.plot(run, ax=axes)

@@ -18,6 +18,7 @@ from infodemic._catalog import ModelLike
 from infodemic._engine.supervise import MAX_STEPS
 from infodemic._errors import ComputationError, warn
 from infodemic._simulation.options import positive, provenance
+from infodemic._summary import Summarised
 
 _SAMPLES = 8192  # in each window
 _TURNS = 48  # a window is cut to hold about this many oscillations
@@ -28,7 +29,7 @@ _REPEAT = 1e-7  # of each state's swing
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Cycle(Summarised):
     """What a run settles to. `outcome` is `cycle`, `equilibrium`, or `unsettled` if neither came by `until`.
 
     `min` and `max` are over one period, or over the end of an unsettled run. `dwell` gives, for each parameter

@@ -17,6 +17,7 @@ from infodemic._analysis.normal_form import NormalForm
 from infodemic._analysis.plain import plain
 from infodemic._analysis.stability import Spectrum, growth_rates
 from infodemic._errors import warn
+from infodemic._summary import Summarised
 
 CONTINUA = "equilibria that are not isolated, such as a line of them, are not continued."
 ONLY_CONTINUA = "no equilibrium is isolated, so there is no branch to follow. See thresholds instead."
@@ -66,7 +67,7 @@ class OrbitBranch:
 
 
 @dataclass(frozen=True)
-class Bifurcations:
+class Bifurcations(Summarised):
     """`complete` is False if a branch of equilibria could not be followed to its end; `notes` then says what."""
 
     model: str

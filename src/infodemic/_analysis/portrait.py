@@ -23,6 +23,7 @@ from infodemic._errors import InputError, listing, suggestion
 from infodemic._model.entry import Entry
 from infodemic._model.expression import symbol
 from infodemic._simulation.options import positive
+from infodemic._summary import Summarised
 
 _NODES = 121
 _BASIN_STRIDE = 3
@@ -32,7 +33,7 @@ UNSETTLED, INFEASIBLE = -1, -2
 
 
 @dataclass(frozen=True)
-class PhasePlane:
+class PhasePlane(Summarised):
     """`field` holds both rates, such as `S_rate`, on a grid, NaN where it is infeasible.
 
     `basins` holds, for each start, the index in `equilibria` of the one reached: -1 for none, -2 if infeasible.

@@ -8,6 +8,7 @@ import xarray as xr
 
 from infodemic._analysis.field import Array, Mask, Range
 from infodemic._analysis.plain import plain
+from infodemic._summary import Summarised
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Jump:
 
 
 @dataclass(frozen=True)
-class SlowFast:
+class SlowFast(Summarised):
     """`driver` is the slow state against which the branches are given. Slow time is `small_parameter` times t.
 
     `prediction` is the singular limit of `run`. `swaps` gives the times at which rival states are equal in the run.

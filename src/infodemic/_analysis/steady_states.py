@@ -18,6 +18,7 @@ from infodemic._analysis.homotopy import candidates
 from infodemic._analysis.newton import distinct, is_singular, search, solve
 from infodemic._catalog import ModelLike
 from infodemic._errors import warn
+from infodemic._summary import Summarised
 
 T = TypeVar("T")
 
@@ -26,7 +27,7 @@ _CROWDED = 60  # so many equilibria suggest that there are more, as with sin(x) 
 
 
 @dataclass(frozen=True)
-class Listing(Sequence[T]):
+class Listing(Summarised, Sequence[T]):
     """A result that is a list of entries, and can be used as one."""
 
     _entries: tuple[T, ...]

@@ -18,6 +18,7 @@ from infodemic._analysis.one_parameter import CONTINUA, ONLY_CONTINUA
 from infodemic._analysis.plain import plain
 from infodemic._analysis.regimes import CELLS, Grid
 from infodemic._errors import warn
+from infodemic._summary import Summarised
 
 _SLICES = (0.002, 0.493, 0.998)  # not round, so as to miss the degenerate values that users choose
 _MOST_EXTRA_SLICES = 6
@@ -53,7 +54,7 @@ class Regimes:
 
 
 @dataclass(frozen=True)
-class BifurcationMap:
+class BifurcationMap(Summarised):
     """`complete` is False if a curve could not be followed or found; `notes` then says where."""
 
     model: str

@@ -19,6 +19,7 @@ from infodemic._errors import InputError, suggestion
 from infodemic._model.entry import Entry
 from infodemic._simulation.ensemble import Ensemble
 from infodemic._simulation.options import check_size, positive
+from infodemic._summary import Summarised
 from infodemic._version import __version__
 
 FORMAT = 1
@@ -28,7 +29,7 @@ _READINGS = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Targeting:
+class Targeting(Summarised):
     """The result of `target`.
 
     `outcomes` and `curves` are those of a Comparison, with a strategy in place of a scenario, and count people.

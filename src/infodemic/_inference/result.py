@@ -11,6 +11,7 @@ import xarray as xr
 from infodemic._data.series import plain_times
 from infodemic._inference.study import Study
 from infodemic._model.model import Model
+from infodemic._summary import Summarised
 
 FORMAT = 1
 
@@ -26,7 +27,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Summarised):
     """The result of `fit`.
 
     `model` has the fitted values. Each table has a column "time", and "date" if the data had dates. Those in

@@ -22,13 +22,14 @@ from infodemic._posts.correlation import by_lag
 from infodemic._posts.likeness import Likeness
 from infodemic._posts.rates import Errors
 from infodemic._posts.scores import THRESHOLD
+from infodemic._summary import Summarised
 
 MAX_LAG = 366
 _USUAL_LAG = {"day": 14, "week": 4}
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class Share(Summarised):
     """The share of misinformation, corrected for the classifier's errors, with its 95% interval.
 
     `periods` is indexed by each period's last day, and is None for posts without dates. `correlations` is indexed

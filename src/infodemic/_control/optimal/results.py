@@ -10,6 +10,7 @@ from infodemic._control.subject import Subject
 from infodemic._data.series import plain_times
 from infodemic._engine.integrator import Array
 from infodemic._model.model import Model
+from infodemic._summary import Summarised
 from infodemic._version import __version__
 
 FORMAT = 1
@@ -27,7 +28,7 @@ class Course:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(Summarised):
     """The best schedule found. Each control holds its value from one `time` to the next, and its last `until` the end.
 
     `model` has the schedule as steps of its parameters, ready for `simulate`. `uncontrolled_cost` is that of the model
@@ -96,7 +97,7 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
-class TradeOff:
+class TradeOff(Summarised):
     """A plan for each `budget`, in rising order. It is None where none is feasible."""
 
     budget: Array

@@ -9,13 +9,14 @@ import xarray as xr
 
 from infodemic._control.intervals import ENDS
 from infodemic._data.series import plain_times
+from infodemic._summary import Summarised
 from infodemic._version import __version__
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Summarised):
     """The result of `compare`.
 
     `outcomes` has a row for each scenario and outcome ("infections", "peak", "time_above"). Its columns are value,

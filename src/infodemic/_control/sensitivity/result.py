@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
+from infodemic._summary import Summarised
 from infodemic._version import __version__
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity:
+class Sensitivity(Summarised):
     """The result of `sensitivity`.
 
     `indices` has a row for each outcome and parameter, the most influential first, with a value and its 95% interval

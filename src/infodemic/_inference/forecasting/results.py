@@ -10,13 +10,14 @@ import pandas as pd
 from infodemic._inference.forecasting.forecaster import Forecaster, Outlook
 from infodemic._inference.forecasting.reports import WEEK
 from infodemic._inference.result import columns_of
+from infodemic._summary import Summarised
 from infodemic._version import __version__
 
 FORMAT = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Forecast(Summarised):
     """`quantiles` has the hubverse's columns. `observed` has the weeks seen: location, target_end_date, value."""
 
     model: str
