@@ -301,6 +301,8 @@ MATRICES = {
     "no corner": ("a b c\na 0 1 1\nb 1 0 0\nc 1 0 0\n", STAR),
     "numbered": ("1 2 3\n1 0 1 1\n2 1 0 0\n3 1 0 0\n", {(1, 2, 1), (1, 3, 1)}),
     "marks": (",a,b,c\na,-,x,TRUE\nb,X,-,FALSE\nc,1,,-\n", STAR),
+    "blank columns": (",,a,,b,c,\n,a,0,,1,1,\n,b,1,,0,0,\n,c,1,,0,0,\n", STAR),
+    "spaced": ("name, a, b, c\na, 0, 1, 1\nb, 1, 0, 0\nc, 1, 0, 0\n", STAR),
     "upper half": (",a,b,c\na,,1,1\nb,,,0\nc,,,\n", STAR),
     "lower half": (",a,b,c\na,0\nb,1,0\nc,1,0,0\n", STAR),
 }
@@ -329,6 +331,8 @@ def test_a_large_matrix_is_not_taken_for_plain_edges(read):
         ("a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix.*both above it and beside it"),
         ("a,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix.*both above it and beside it"),
         (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\nd,1,0,0\n", "line 5: this row is below an adjacency matrix"),
+        ("x,A,B,C\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "line 1.*'a' is not both above it and beside it"),
+        (",a,b,c\na,0,1,lots\nb,1,0,0\nc,1,0,0\n", "'lots' is no weight"),
         (",a,b,c\na,0,1,-1\nb,1,0,0\nc,1,0,0\n", "from 'a' to 'c' has the weight -1"),
     ],
 )

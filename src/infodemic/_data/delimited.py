@@ -73,7 +73,7 @@ def _guess_separator(text: str) -> str:
         if not regular or (regular < 0.7 * len(rows) if separator == " " else widths.total() < len(rows) / 4):
             return (-1, 0)
         # The right separator leaves dates and numbers whole, even where decimal commas outnumber it.
-        cells = (cell.strip() for row in rows if len(row) > 1 for cell in row[:30])
+        cells = (cell.strip().rstrip(",") for row in rows if len(row) > 1 for cell in row[:30])
         return sum(len(cell) for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.DATE)), regular
 
     merits = {separator: merit(separator) for separator in _SEPARATORS}

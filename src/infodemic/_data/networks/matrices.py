@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from infodemic._data.cells import Kind, kind_of
+from infodemic._data.cells import Kind, folded, kind_of, quoted
 from infodemic._data.delimited import Row
 from infodemic._data.limits import MAX_COLUMNS
 from infodemic._data.networks.roles import names_columns
@@ -14,6 +14,7 @@ from infodemic._errors import InputError
 
 _MOST_TITLE_ROWS = 10
 _WIDEST_EDGE_LIST = 4  # of numbers alone: layer, source, target and weight
+_WIDEST_NUMBERED = 10  # rows of so few numbers may repeat one another's by chance
 _MARKS = {"x": "1", "true": "1", "false": "0"}
 Rows = Sequence[Sequence[str]]
 
@@ -21,15 +22,16 @@ Rows = Sequence[Sequence[str]]
 def matrix_edges(name: str, rows: list[Row], separator: str | None) -> Table | None:
     """The entries of a matrix that is labelled both ways. Any other matrix is refused, and None is no matrix."""
     cells = [row for _, row in rows[: MAX_COLUMNS + _MOST_TITLE_ROWS]]
-    for start, titles in enumerate(cells[:_MOST_TITLE_ROWS]):
-        if names_columns(titles):
+    for start in range(min(len(cells), _MOST_TITLE_ROWS)):
+        if names_columns(cells[start]):
             return None
-        below = cells[start + 1 :]
-        if found := _labelled_both_ways(titles, below):
-            margin, labels = found
-            body = [(line, row[margin:]) for line, row in rows[start + 1 :]]
-            return _entries(name, labels, body, separator)
-        if _labelled_above(titles, below):
+        # Enough rows for a matrix, and for its footnotes.
+        titles, *below = _without_blank_columns(cells[start : start + len(cells[start]) + _MOST_TITLE_ROWS])
+        if labels := _labelled_both_ways(titles, below):
+            lines = [line for line, _ in rows[start + 1 :]]
+            return _entries(name, labels, list(zip(lines, below, strict=False)), separator)
+        _refuse_near_matrix(f"{name}, {'line' if separator else 'row'} {rows[start][0]}", titles, below)
+        if _labelled_above(titles, cells[start + 1 :]):
             raise matrix_error(name)
     if len(cells) > 2 and not _any_number([row[0] for row in cells]) and _is_bare([row[1:] for row in cells]):
         raise matrix_error(name)
@@ -53,6 +55,36 @@ def matrix_error(name: str) -> InputError:
         f"{name}: this looks like an adjacency matrix, and lacks labels that prove it. Put the nodes' labels both "
         "above it and beside it, or give each edge a row, under the header source,target,weight."
     )
+
+
+def _without_blank_columns(rows: list[list[str]]) -> list[list[str]]:
+    if all(rows[0]):
+        return rows
+    used = {n for row in rows[: len(rows[0]) + 1] for n, cell in enumerate(row) if cell}
+    kept = [[cell for n, cell in enumerate(row) if n in used or cell] for row in rows]
+    while kept[0] and not kept[0][-1]:
+        kept[0].pop()
+    return kept
+
+
+def _refuse_near_matrix(place: str, titles: Sequence[str], below: Rows) -> None:
+    """Most of the labels above the columns start rows too, so it is a matrix with a flaw."""
+    body = [row for row in below[: len(titles)] if row]
+    above, beside = {title for title in titles if title}, {row[0] for row in body}
+    shared = {*map(folded, above)} & {*map(folded, beside)}
+    if len(shared) < max(3, len(above) / 2) or (len(titles) <= _WIDEST_NUMBERED and _any_number(titles)):
+        return
+    odd = [cell for row in body for cell in row[1:] if not _are_entries([cell])]
+    if 4 * len(odd) > sum(map(len, body)):
+        return
+    if alone := [*(row[0] for row in body if row[0] not in above), *(t for t in titles[1:] if t not in beside)]:
+        label = quoted(alone[0]) if alone[0] else "a blank label"
+        cause = f"{label} is not both above it and beside it. Give each node the same label in both places"
+    elif odd:
+        cause = f"{quoted(odd[0])} is no weight. Correct it, or leave it blank"
+    else:
+        cause = "it is not square. Give each node one row and one column"
+    raise InputError(f"{place}: this starts an adjacency matrix, but {cause}.")
 
 
 def _entries(name: str, labels: Sequence[str], body: list[Row], separator: str | None) -> Table:
@@ -86,22 +118,18 @@ def _are_entries(cells: Sequence[str]) -> bool:
     return all(kind_of(cell) in (Kind.NUMBER, Kind.BLANK) or cell.casefold() in _MARKS for cell in cells)
 
 
-def _labelled_both_ways(titles: Sequence[str], below: Rows) -> tuple[int, Sequence[str]] | None:
-    """The blank columns at the left, and the labels, if those above the columns start the rows too.
-
-    The corner may be named, blank or left out.
-    """
-    margin = next((n for n in range(len(titles)) if any(row[n] for row in below[:3] if n < len(row))), 0)
-    for labels in titles[margin + 1 :], titles[margin:]:
+def _labelled_both_ways(titles: Sequence[str], below: Rows) -> Sequence[str] | None:
+    """The labels, if those above the columns start the rows too. The corner may be named, blank or left out."""
+    for labels in titles[1:], titles:
         size = len(labels)
-        body = [row[margin:] for row in below[:size]]
+        body = below[:size]
         if size < 2 or len(body) < size or not all(body) or sorted(labels) != sorted(row[0] for row in body):
             continue
         narrow = size == 2 or (size <= _WIDEST_EDGE_LIST and len(titles) == len(body[0]))
         could_be_edges = narrow and _any_number(titles[:1])
         square = max(map(len, body)) == size + 1 and len(set(labels)) == size
         if square and not could_be_edges and all(_are_entries(row[1:]) for row in body):
-            return margin, labels
+            return labels
     return None
 
 
