@@ -61,6 +61,24 @@ def test_the_informed_are_chosen_on_the_network_of_their_own_layer():
     assert infections(result).to_list() == [5, 2]
 
 
+@pytest.mark.parametrize("order", [1, -1], ids=["disease last", "disease first"])
+def test_tracking_combinations_does_not_change_what_immunising_does(order):
+    """A node has a compartment of each layer either way."""
+    layers = [("information", {"U": 0.9, "A": 0.1}), ("disease", {"S": 0.9, "I": 0.1})]
+    parts = {
+        "layers": dict(layers[::order]),
+        "flows": {
+            "tell": "U -> A : 0.05 * U * contacts(A)",
+            "catch": "S -> I : 0.2 * own(U) * S * contacts(I)",
+            "heal": "I -> S : 0.1 * I",
+        },
+        "contagions": {"disease": {"infected": ["I"], "new": ["catch"]}},
+    }
+    options = {"network": "barabasi-albert:n=300,m=3", "budget": 0.1, "until": 20, "runs": 20, "rng": 1}
+    plain, joint = (infodemic.target(Model(**parts, joint=joint), **options).outcomes for joint in (False, True))
+    pd.testing.assert_frame_equal(joint, plain)
+
+
 @pytest.mark.parametrize("size", [60, 400])
 @pytest.mark.parametrize("directed", [False, True])
 def test_the_eigenvector_is_that_of_networkx(size, directed):

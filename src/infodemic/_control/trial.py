@@ -26,10 +26,7 @@ _IMMUNE = "target:immune"
 def _with_immune(model: Model, layer: str) -> Model:
     """With a compartment that nobody leaves."""
     layers = Table({**model.layers, layer: Table({**model.layers[layer], _IMMUNE: 0.0})})
-    twin = model._with_parts(layers=layers)
-    for cached in "_layer_of", "states":
-        vars(twin).pop(cached, None)
-    return twin
+    return model._with_parts(layers=layers)
 
 
 class Trial:

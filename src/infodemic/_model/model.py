@@ -161,7 +161,7 @@ class Model:
         return changed
 
     def _with_parts(self, **parts: Any) -> Model:
-        """A copy with some attributes replaced, such as `_equations`. Nothing is checked or derived again."""
+        """A copy with some attributes replaced, such as `_equations`. Nothing is checked, and no equation is redone."""
         twin = copy.copy(self)
         twin.__dict__.update(parts)
         return twin
@@ -186,9 +186,12 @@ class Model:
         return hash(self.to_toml())
 
     def __copy__(self) -> Model:
+        """A copy is made to be changed, so it keeps no cached property."""
         twin = object.__new__(Model)
         twin.__dict__.update(self.__dict__)
-        twin.__dict__.pop("_toml", None)  # a copy is made to be changed
+        for name, attribute in vars(Model).items():
+            if isinstance(attribute, cached_property):
+                twin.__dict__.pop(name, None)
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
