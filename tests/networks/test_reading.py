@@ -77,6 +77,12 @@ def test_labels_times_and_layers(read, content, options, expected):
         ("source,target,weight\n1,2,1\n2,3,x\n", "line 3.*'x' is not a number"),
         ("20 1 2\n40 2 3\n60 3 1\n", "columns 1 and 2, or 2 and 3"),
         ("0 1 0 1\n1 0 1 0\n0 1 0 1\n1 0 1 0\n", "adjacency matrix"),
+        ("a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix.*both above it and beside it"),
+        ("a,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix.*both above it and beside it"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\nd,1,0,0\n", "line 5: this row is below an adjacency matrix"),
+        ("x,A,B,C\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "line 1.*'a' is not both above it and beside it"),
+        (",a,b,c\na,0,1,lots\nb,1,0,0\nc,1,0,0\n", "'lots' is no weight"),
+        (",a,b,c\na,0,1,-1\nb,1,0,0\nc,1,0,0\n", "from 'a' to 'c' has the weight -1"),
         ("1 2\n1 3 4\n2 3 6\n4 3 6\n", "line 1: this row has 2 cells"),
         ("<graphml><graph>", "GraphML file cannot be read"),
     ],
@@ -323,22 +329,6 @@ def test_a_matrix_acts_from_row_to_column_and_keeps_lone_nodes(read):
 
 def test_a_large_matrix_is_not_taken_for_plain_edges(read):
     assert read(pd.DataFrame(1 - np.eye(520)).to_csv()).edges == 520 * 519 / 2
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("a,b,c\n0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix.*both above it and beside it"),
-        ("a,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix.*both above it and beside it"),
-        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\nd,1,0,0\n", "line 5: this row is below an adjacency matrix"),
-        ("x,A,B,C\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "line 1.*'a' is not both above it and beside it"),
-        (",a,b,c\na,0,1,lots\nb,1,0,0\nc,1,0,0\n", "'lots' is no weight"),
-        (",a,b,c\na,0,1,-1\nb,1,0,0\nc,1,0,0\n", "from 'a' to 'c' has the weight -1"),
-    ],
-)
-def test_matrices_that_are_refused(read, content, message):
-    with pytest.raises(InputError, match=message):
-        read(content)
 
 
 def test_matrices_in_workbooks_and_frames(tmp_path):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from infodemic._engine.layout import unshared
 from infodemic._engine.loops.layout import Floats, Integers
 from infodemic._engine.native import compiled, inlined, signed
 from infodemic._engine.native import unsigned as _u
@@ -36,10 +37,8 @@ def new_bins(nodes: int, channels: int, contacts: int) -> Bins:
     per_bin = (nodes >> PAGE_BITS) + 1
     pages = channels * (per_bin + min(LEVELS, nodes))
     width = channels + contacts
-    room = np.zeros(nodes * width + 8, dtype=np.int64)
-    aligned = -room.ctypes.data % 64 // 8  # a row should not straddle two cache lines
     return Bins(
-        rows=room[aligned : aligned + nodes * width].reshape(nodes, width),
+        rows=unshared(nodes * width, np.int64).reshape(nodes, width),  # a row should not straddle two cache lines
         sizes=np.zeros((channels, LEVELS), dtype=np.int64),
         pages=np.empty((channels * LEVELS, per_bin), dtype=np.int32),
         pool=np.zeros(pages << PAGE_BITS, dtype=np.int32),
